@@ -14,7 +14,7 @@ from pkg_emulator.beamforming.objectives.choice import build_objective
 from pkg_emulator.channel.geometry import channel_statistics
 from pkg_emulator.channel.models import channel_model
 from pkg_emulator.channel.rates import key_rates
-from pkg_emulator.loading import part_of, settings_of
+from pkg_emulator.pipeline.loading import part_of, settings_of
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.beamforming.slsqp_reference import slsqp

@@ -5,8 +5,8 @@ from threadpoolctl import threadpool_limits
 
 from pkg_emulator import load_scenario
 from pkg_emulator.attacks.standard import Passive
-from pkg_emulator.loading import settings_of
 from pkg_emulator.pipeline.link_budget import link_budget
+from pkg_emulator.pipeline.loading import settings_of
 from pkg_emulator.simulation.session import probe
 
 PROBES, LITERAL_PROBES = 200_000, 12_800

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from pkg_emulator.errors import InputError
     from pkg_emulator.experiments.results import Sweep
     from pkg_emulator.experiments.sweeping import sweep
-    from pkg_emulator.loading import Scenario, load_scenario
     from pkg_emulator.pipeline.contract import check_plugin
     from pkg_emulator.pipeline.design import rates
     from pkg_emulator.pipeline.emulation import emulate
+    from pkg_emulator.pipeline.loading import Scenario, load_scenario
     from pkg_emulator.pipeline.replayed import replay
     from pkg_emulator.report.result import Report
     from protocols.amplification import Amplifier
@@ -39,11 +39,11 @@ _MODULES = {
     "Quantizer": "protocols.quantization.interface",
     "Reconciler": "protocols.reconciliation.interface",
     "Report": "pkg_emulator.report.result",
-    "Scenario": "pkg_emulator.loading",
+    "Scenario": "pkg_emulator.pipeline.loading",
     "Sweep": "pkg_emulator.experiments.results",
     "check_plugin": "pkg_emulator.pipeline.contract",
     "emulate": "pkg_emulator.pipeline.emulation",
-    "load_scenario": "pkg_emulator.loading",
+    "load_scenario": "pkg_emulator.pipeline.loading",
     "rates": "pkg_emulator.pipeline.design",
     "replay": "pkg_emulator.pipeline.replayed",
     "sweep": "pkg_emulator.experiments.sweeping",

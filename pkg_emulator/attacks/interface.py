@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkg_emulator.streams import complex_normal
+from pkg_emulator.randomness import complex_normal
 from protocols.arrays import Complex
 from protocols.messages import Message
 from protocols.parts import Part

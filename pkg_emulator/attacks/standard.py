@@ -3,7 +3,7 @@
 import numpy as np
 
 from pkg_emulator.attacks.interface import Attacker, Burst
-from pkg_emulator.streams import random_phases
+from pkg_emulator.randomness import random_phases
 from protocols.arrays import Complex
 from protocols.messages import Message
 

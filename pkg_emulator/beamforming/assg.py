@@ -13,7 +13,7 @@ import numpy as np
 from pkg_emulator.beamforming.extras import require_cvxpy, solve
 from pkg_emulator.beamforming.objectives.lifted import Lifted, lift
 from pkg_emulator.beamforming.objectives.secret_power import Point, WorstAntenna
-from pkg_emulator.streams import complex_normal
+from pkg_emulator.randomness import complex_normal
 from protocols.arrays import Complex, Reals
 
 MAX_LIFTED = 512

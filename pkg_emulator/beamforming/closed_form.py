@@ -3,7 +3,7 @@
 import numpy as np
 
 from pkg_emulator.channel.statistics import Statistics
-from pkg_emulator.streams import complex_normal
+from pkg_emulator.randomness import complex_normal
 from protocols.arrays import Complex
 
 

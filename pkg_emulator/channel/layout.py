@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pkg_emulator.randomness import generator
 from pkg_emulator.scenario.settings import Settings
-from pkg_emulator.streams import stream
 from protocols.arrays import Complex, Ints, Reals
 
 BY_BOB, BY_RIS, BY_ALICE = 0, 1, 2
@@ -53,7 +53,7 @@ def eve_offsets(settings: Settings, scale: float = 1.0) -> Reals:
     if eve.offsets_wavelengths is not None:
         flat = np.array(eve.offsets_wavelengths)
     else:
-        area, turn = stream(settings.seed, "eve's places").random((eve.antennas, 2)).T
+        area, turn = generator(settings.seed, "eve's places").random((eve.antennas, 2)).T
         angle = 2 * np.pi * turn
         flat = eve.radius_wavelengths * (np.sqrt(area) * [np.cos(angle), np.sin(angle)]).T
     centre = np.subtract(eve.position_m or settings.bob.position_m, settings.bob.position_m) / wavelength_m(settings)

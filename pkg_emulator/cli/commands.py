@@ -9,7 +9,7 @@ import click
 from pkg_emulator.cli import experiments, nist, parts, runs
 from pkg_emulator.errors import InputError
 from pkg_emulator.experiments.pools import TrialsFailed
-from pkg_emulator.terminal import console, printable
+from pkg_emulator.report.terminal import console, printable
 from protocols.parts import PluginError, describe
 
 

@@ -13,7 +13,7 @@ from pkg_emulator.experiments.paper.studies import STUDIES
 from pkg_emulator.experiments.results import Sweep, summary_of
 from pkg_emulator.pipeline.emulation import Stage
 from pkg_emulator.report import sweep_summary
-from pkg_emulator.terminal import console, printable
+from pkg_emulator.report.terminal import console, printable
 
 
 @click.command(short_help="Run a scenario over a grid of values; resumable.")

@@ -9,9 +9,9 @@ import click
 
 from pkg_emulator.errors import InputError
 from pkg_emulator.experiments.workers import MAX_JOBS
-from pkg_emulator.loading import Scenario, load_scenario
+from pkg_emulator.pipeline.loading import Scenario, load_scenario
+from pkg_emulator.report.terminal import OnProgress, progress_bar
 from pkg_emulator.scenario.values import Typed, check
-from pkg_emulator.terminal import OnProgress, progress_bar
 
 Command = Callable[..., Any]
 

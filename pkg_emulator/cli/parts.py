@@ -9,9 +9,9 @@ from pkg_emulator.plugins import registry
 from pkg_emulator.plugins.options import defaults
 from pkg_emulator.plugins.registry import KINDS, Registry, class_of
 from pkg_emulator.report.screen import heading, rows
+from pkg_emulator.report.terminal import console, printable
 from pkg_emulator.scenario.reading import bundled_scenarios, read_file
 from pkg_emulator.scenario.settings import SELECTORS
-from pkg_emulator.terminal import console, printable
 from protocols.parts import PluginError
 
 _NAME_WIDTH = 20

@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 from pkg_emulator.cli import options
-from pkg_emulator.files import check_destination, write_json
-from pkg_emulator.limits import check_memory, needed_bytes
-from pkg_emulator.loading import settings_of
+from pkg_emulator.files.writing import check_destination, write_json
 from pkg_emulator.pipeline import emulation, replayed
+from pkg_emulator.pipeline.limits import check_memory, needed_bytes
+from pkg_emulator.pipeline.loading import settings_of
 from pkg_emulator.report import folder
 from pkg_emulator.report.result import Report
 from pkg_emulator.scenario.reading import locate

@@ -8,7 +8,7 @@ from typing import Any
 from pkg_emulator.errors import InputError
 from pkg_emulator.experiments.pools import Pool, TrialsFailed
 from pkg_emulator.report.data import package_version
-from pkg_emulator.terminal import console
+from pkg_emulator.report.terminal import console
 
 _PATIENCE_S = 30
 

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from pkg_emulator.errors import InputError
-from pkg_emulator.limits import needed_bytes
-from pkg_emulator.loading import Scenario, load_scenario, maker_of, settings_of
+from pkg_emulator.pipeline.limits import needed_bytes
+from pkg_emulator.pipeline.loading import Scenario, load_scenario, maker_of, settings_of
 from pkg_emulator.plugins.fingerprint import fingerprint, plain
 from pkg_emulator.plugins.options import defaults
 from pkg_emulator.scenario.reading import dotted

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pkg_emulator.errors import InputError
-from pkg_emulator.files import make_folder, write_json
+from pkg_emulator.files.writing import make_folder, write_json
 from pkg_emulator.report.folder import SWEEP_MANIFEST
 from pkg_emulator.scenario.settings import FILE_KEYS
 

@@ -11,12 +11,12 @@ from pkg_emulator.experiments.grid import Grid, make_grid
 from pkg_emulator.experiments.results import Sweep, summary_of, write_tables
 from pkg_emulator.experiments.store import FORMAT, claim, open_journal
 from pkg_emulator.experiments.workers import Workers, local_cores, workers
-from pkg_emulator.files import write_json, write_text
-from pkg_emulator.limits import available_bytes, check_memory
-from pkg_emulator.loading import Scenario, load_scenario
+from pkg_emulator.files.writing import write_json, write_text
 from pkg_emulator.pipeline.emulation import Stage, check_stage
+from pkg_emulator.pipeline.limits import available_bytes, check_memory
+from pkg_emulator.pipeline.loading import Scenario, load_scenario
 from pkg_emulator.report.folder import SWEEP_MANIFEST
-from pkg_emulator.terminal import OnProgress
+from pkg_emulator.report.terminal import OnProgress
 
 MAX_TRIALS = 100_000_000
 """Over all points."""

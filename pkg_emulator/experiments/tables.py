@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pkg_emulator.files import atomic
+from pkg_emulator.files.writing import atomic
 
 _NORMAL_975 = 1.959963984540054
 

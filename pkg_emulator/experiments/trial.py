@@ -7,11 +7,11 @@ from typing import Any
 
 from pkg_emulator.errors import InputError
 from pkg_emulator.experiments.store import Row, Task
-from pkg_emulator.loading import Scenario, load_scenario, settings_of
 from pkg_emulator.pipeline.emulation import Stage, emulate
+from pkg_emulator.pipeline.loading import Scenario, load_scenario, settings_of
 from pkg_emulator.plugins.packing import unpack
+from pkg_emulator.randomness import generator
 from pkg_emulator.report.result import Report
-from pkg_emulator.streams import stream
 from protocols.parts import PluginError, describe
 
 BATCH_SECONDS = 0.5
@@ -22,7 +22,7 @@ _NIST_FIELDS = ("sequences", "pass_ratio", "mean_p", "uniformity_p")
 
 def trial_seed(seed: int, trial: int) -> int:
     """Trial 0 is the scenario itself. The others are hashed, so that sweeps with nearby seeds share nothing."""
-    return int(stream(seed, f"trial {trial}").integers(10**15)) if trial else seed
+    return int(generator(seed, f"trial {trial}").integers(10**15)) if trial else seed
 
 
 def run_batch(base: Scenario, stop_after: Stage, work: Work) -> list[tuple[Task, Row]]:

@@ -13,8 +13,8 @@ from pkg_emulator.experiments.cluster import Cluster
 from pkg_emulator.experiments.pools import LocalPool, Pool, TrialsFailed
 from pkg_emulator.experiments.store import Row, Task
 from pkg_emulator.experiments.trial import BATCH_SECONDS, Work, killed_row, run_batch
-from pkg_emulator.loading import Scenario
 from pkg_emulator.pipeline.emulation import Stage
+from pkg_emulator.pipeline.loading import Scenario
 from pkg_emulator.plugins.packing import pack
 from protocols.parts import PluginError
 

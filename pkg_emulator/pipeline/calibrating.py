@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from pkg_emulator.channel.interface import Link
 from pkg_emulator.errors import InputError
-from pkg_emulator.loading import Scenario, most_bits, part_of, settings_of
+from pkg_emulator.pipeline.loading import Scenario, most_bits, part_of, settings_of
+from pkg_emulator.randomness import generator
 from pkg_emulator.scenario.settings import Settings
 from pkg_emulator.simulation.hardware import NEPERS_A_DB
-from pkg_emulator.streams import stream
 from protocols.calibration.errors import with_errors
 from protocols.calibration.interface import Calibration
 from protocols.calibration.measured import MeasuredCalibration
@@ -94,7 +94,7 @@ def _measured(scenario: Scenario, link: Link, name: str, decorrelate: bool) -> C
         caveats += (f"the parties have no model of {'an RSSI' if measure == 'rssi' else 'magnitudes'}",)
     if changes_values(preprocessor):
         caveats += (f'the parties have no model of what the preprocessor "{preprocessor.name}" returns',)
-    rng = stream(settings_of(scenario).seed, f"{name}'s survey")
+    rng = generator(settings_of(scenario).seed, f"{name}'s survey")
     quantizer = part_of(scenario, "quantizer")
     return MeasuredCalibration(
         preprocessor, decorrelate, quantizer, most_bits(scenario), caveats, rng, limit=limit, in_dbm=measure == "rssi"
@@ -122,7 +122,7 @@ def _modelled(scenario: Scenario, components: Components, model: Model) -> tuple
             [own_copy(scheme) for scheme in schemes],
             uplink=name == "Alice",
             check_statistics=settings.probing.check_statistics,
-            rng=stream(settings.seed, f"{name}'s survey"),
+            rng=generator(settings.seed, f"{name}'s survey"),
         )
         for name in _NAMES
     )

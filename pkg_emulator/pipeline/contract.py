@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pkg_emulator.errors import InputError
-from pkg_emulator.loading import load_scenario, part_of
 from pkg_emulator.pipeline.emulation import emulate
+from pkg_emulator.pipeline.loading import load_scenario, part_of
 from pkg_emulator.plugins.options import option_types
 from pkg_emulator.plugins.packing import pack, unpack
 from pkg_emulator.plugins.registry import KINDS, Maker, Plugin, Registry

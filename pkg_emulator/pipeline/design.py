@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pkg_emulator.errors import InputError
-from pkg_emulator.limits import check_memory, needed_bytes
-from pkg_emulator.loading import Scenario, load_scenario, settings_of
+from pkg_emulator.pipeline.limits import check_memory, needed_bytes
+from pkg_emulator.pipeline.loading import Scenario, load_scenario, settings_of
 from pkg_emulator.pipeline.running import one_thread
 from pkg_emulator.report.data import Rates
 from protocols.arrays import Complex

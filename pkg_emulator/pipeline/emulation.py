@@ -3,11 +3,11 @@
 from typing import Literal, get_args
 
 from pkg_emulator.errors import InputError
-from pkg_emulator.limits import check_memory, needed_bytes
-from pkg_emulator.loading import Scenario, load_scenario, settings_of
+from pkg_emulator.pipeline.limits import check_memory, needed_bytes
+from pkg_emulator.pipeline.loading import Scenario, load_scenario, settings_of
 from pkg_emulator.pipeline.running import Stopwatch, one_thread
 from pkg_emulator.report.result import Report
-from pkg_emulator.terminal import OnProgress, announce_compiling
+from pkg_emulator.report.terminal import OnProgress, announce_compiling
 
 Stage = Literal["rates", "bdr", "key"]
 

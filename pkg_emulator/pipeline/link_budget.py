@@ -9,9 +9,9 @@ from pkg_emulator.beamforming.closed_form import dominant_beam, equal_phases
 from pkg_emulator.channel.interface import ChannelModel, Link
 from pkg_emulator.channel.models import channel_model
 from pkg_emulator.errors import InputError
-from pkg_emulator.loading import Scenario, part_of, resolved, settings_of
+from pkg_emulator.pipeline.loading import Scenario, part_of, resolved, settings_of
+from pkg_emulator.randomness import generator
 from pkg_emulator.report import data
-from pkg_emulator.streams import stream
 
 _LOUDEST_DBM = 200
 
@@ -43,7 +43,7 @@ def link_budget(scenario: Scenario) -> LinkBudget:
     """The beamformers are chosen against the Eve whom the parties assume; the rates are against the real one."""
     settings = settings_of(scenario)
     channel, ris = model_of(scenario), settings.ris
-    statistics, rng = channel.design_statistics, stream(settings.seed, "beamforming")
+    statistics, rng = channel.design_statistics, generator(settings.seed, "beamforming")
     beams = choose_beams(
         part_of(scenario, "beamforming"), statistics, rng, 0 if ris.has_random_phases else ris.phase_bits
     )

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pkg_emulator.loading import Scenario, load_scenario, most_bits, part_of, settings_of
 from pkg_emulator.pipeline import scoring
+from pkg_emulator.pipeline.loading import Scenario, load_scenario, most_bits, part_of, settings_of
 from pkg_emulator.pipeline.parties import check_complex, party
 from pkg_emulator.pipeline.running import Stopwatch
+from pkg_emulator.randomness import generator
 from pkg_emulator.report import data
 from pkg_emulator.report.result import Report
 from pkg_emulator.simulation.audit import eve_bits
 from pkg_emulator.simulation.session import Agreement, agree
-from pkg_emulator.streams import stream
 from pkg_emulator.traces import treatment
 from pkg_emulator.traces.eavesdropper import outside_knowledge
 from pkg_emulator.traces.figures import against_radio_errors, spectral_bits
@@ -52,7 +52,7 @@ def run_trace(scenario: Scenario, trace: Trace, files: list[str], two_files: boo
             part_of(scenario, "quantizer"),
             most_bits(scenario),
             (_MEASURED,),
-            stream(settings.seed, f"{name}'s survey"),
+            generator(settings.seed, f"{name}'s survey"),
             origin=table if settings.trace.detrend else table[:: settings.trace.decimate],
         )
         for name, table in zip(("Alice", "Bob"), logged, strict=True)

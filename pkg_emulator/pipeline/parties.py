@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pkg_emulator.errors import InputError
-from pkg_emulator.loading import Scenario, part_of, settings_of
-from pkg_emulator.streams import stream
+from pkg_emulator.pipeline.loading import Scenario, part_of, settings_of
+from pkg_emulator.randomness import generator
 from protocols.agreement import Party, Plan
 from protocols.arrays import Samples
 from protocols.calibration.interface import Calibration
@@ -34,13 +34,13 @@ def party(
         soft=settings.reconciliation.decoding == "soft",
         amplifier=part_of(scenario, "amplification"),
         epsilon=settings.amplification.epsilon,
-        code_seed=int(stream(settings.seed, "codes").integers(2**62)),
-        bootstrap_key=stream(settings.seed, "bootstrap key").bytes(32),
+        code_seed=int(generator(settings.seed, "codes").integers(2**62)),
+        bootstrap_key=generator(settings.seed, "bootstrap key").bytes(32),
         most_key_bits=most_key_bits,
         most_proved_bits=most_proved_bits,
         wanted_bits=settings.probing.key_bits or math.inf,
     )
-    return Party(leading, calibration, plan, stream(settings.seed, f"{name}'s seeds"), on_stage)
+    return Party(leading, calibration, plan, generator(settings.seed, f"{name}'s seeds"), on_stage)
 
 
 def check_complex(scenario: Scenario, estimates: Samples, why_real: str) -> None:

@@ -3,10 +3,10 @@
 import math
 
 from pkg_emulator.errors import InputError
-from pkg_emulator.limits import check_memory, needed_bytes
-from pkg_emulator.loading import Scenario, load_scenario, maker_of, part_of, resolved, settings_of
 from pkg_emulator.pipeline.calibrating import prior_knowledge
+from pkg_emulator.pipeline.limits import check_memory, needed_bytes
 from pkg_emulator.pipeline.link_budget import link_budget
+from pkg_emulator.pipeline.loading import Scenario, load_scenario, maker_of, part_of, resolved, settings_of
 from pkg_emulator.plugins.registry import class_of
 from pkg_emulator.scenario.settings import MAX_PROBES
 from protocols.calibration.modelled import ModelledCalibration

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 from numpy.typing import ArrayLike
 
-from pkg_emulator.loading import Scenario, load_scenario
+from pkg_emulator.pipeline.loading import Scenario, load_scenario
 from pkg_emulator.pipeline.running import Stopwatch, one_thread
 from pkg_emulator.report.result import Report
-from pkg_emulator.terminal import OnProgress, announce_compiling
+from pkg_emulator.report.terminal import OnProgress, announce_compiling
 from pkg_emulator.traces.load import each_eve, load_trace
 
 _Source = str | os.PathLike[str] | ArrayLike

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from pkg_emulator.terminal import OnProgress
+from pkg_emulator.report.terminal import OnProgress
 
 
 class Stopwatch:

@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 
 from pkg_emulator.channel.interface import Link
-from pkg_emulator.loading import Scenario, maker_of, part_of, settings_of, words_of
 from pkg_emulator.pipeline import scoring
 from pkg_emulator.pipeline.auditing import audited
 from pkg_emulator.pipeline.calibrating import Knowledge, prior_knowledge
 from pkg_emulator.pipeline.link_budget import LinkBudget, link_budget
+from pkg_emulator.pipeline.loading import Scenario, maker_of, part_of, settings_of, words_of
 from pkg_emulator.pipeline.parties import check_complex, party
 from pkg_emulator.pipeline.running import Stopwatch
 from pkg_emulator.plugins.options import option_types

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pkg_emulator.errors import InputError
-from pkg_emulator.files import atomic, make_folder, write_json, write_text, writing
+from pkg_emulator.files.writing import atomic, make_folder, write_json, write_text, writing
 from pkg_emulator.report.data import Artifacts, ReportData
 from pkg_emulator.report.nist_wording import nist_latex
 

@@ -20,8 +20,8 @@ from nist_tests.settings import RANGES
 from nist_tests.stream import assess_stream
 from nist_tests.textfile import BitFileError
 from pkg_emulator.errors import InputError, suggestion
-from pkg_emulator.files import check_destination, write_json
-from pkg_emulator.terminal import announce_compiling, console, printable, progress_bar
+from pkg_emulator.files.writing import check_destination, write_json
+from pkg_emulator.report.terminal import announce_compiling, console, printable, progress_bar
 
 _STYLES = {"pass": "green", "fail": "bold red", None: "yellow"}
 _TABLE_WIDTH = 78

@@ -10,7 +10,7 @@ from pkg_emulator.errors import InputError
 from pkg_emulator.report import folder as files
 from pkg_emulator.report import nist_wording, screen
 from pkg_emulator.report.data import ReportData
-from pkg_emulator.terminal import console
+from pkg_emulator.report.terminal import console
 from protocols.arrays import Bits, Complex, Samples
 
 

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from pkg_emulator.report import nist_wording, wording
 from pkg_emulator.report.data import ReportData
-from pkg_emulator.terminal import printable
+from pkg_emulator.report.terminal import printable
 
 _TONES = {"good": "bold green", "bad": "bold red", "neutral": "bold yellow", "plain": "dim"}
 _VERDICTS = {"pass": "green", "fail": "bold red"}

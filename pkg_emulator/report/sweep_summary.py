@@ -11,8 +11,8 @@ from rich.console import Console
 
 from nist_tests.assessment import MIN_SEQUENCES_FOR_UNIFORMITY, pass_ratio_limits
 from pkg_emulator.report.nist_wording import TOO_FEW
+from pkg_emulator.report.terminal import printable
 from pkg_emulator.report.wording import number, plural
-from pkg_emulator.terminal import printable
 
 _HEADLINE_COLUMNS = {"rates.kgr_bits": "KGR", "quantization.bdr": "BDR", "key.bits_per_probe": "key a probe"}
 _MOST_ROWS = 60

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from pkg_emulator.errors import InputError, suggestion
+from pkg_emulator.files.text import decode
 from pkg_emulator.scenario.settings import FILE_KEYS, TABLES
 from pkg_emulator.scenario.values import Written, mend_for, too_deep
-from pkg_emulator.text import decode
 
 MAX_FILE_BYTES = 2**18
 _MAX_REPORT_BYTES = 2**25

@@ -1,6 +1,6 @@
 """The air: the only process that knows the channel. It turns what is transmitted into what is received."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +8,9 @@ import simpy
 
 from pkg_emulator.channel.geometry import watts
 from pkg_emulator.channel.interface import Link
+from pkg_emulator.randomness import complex_normal, generator
 from pkg_emulator.scenario.settings import Settings
 from pkg_emulator.simulation.link import Process
-from pkg_emulator.streams import complex_normal, stream
-from pkg_emulator.terminal import OnProgress
 from protocols.arrays import Complex, Reals
 
 
@@ -45,9 +44,9 @@ class Air:
         self.from_alice, self.from_bob, self.from_ris, self.from_eve = (simpy.Store(env) for _ in range(4))
         self.at_alice, self.at_bob, self.at_ris, self.at_eve = (simpy.Store(env) for _ in range(4))
         names = "Alice's noise", "Bob's noise", "Eve's noise", "Eve's uplink noise"
-        self._noises = {name: stream(settings.seed, name) for name in names}
+        self._noises = {name: generator(settings.seed, name) for name in names}
 
-    def run(self, on_progress: OnProgress) -> Process:
+    def run(self, on_progress: Callable[[str, float], None]) -> Process:
         """Receptions are (probes, subcarriers, antennas). A probe's pilot is the same on all subcarriers."""
         link, noise_w, bob_power_w = self._link, self._link.noises_w[1], watts(self._settings.bob.power_dbm)
         bob_amplitude, beam_power = np.sqrt(bob_power_w), np.vdot(link.w, link.w).real

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pkg_emulator.randomness import generator
 from pkg_emulator.scenario.settings import Hardware, Settings
-from pkg_emulator.streams import stream
 from protocols.arrays import Complex, Samples
 
 NEPERS_A_DB = math.log(10) / 20
@@ -17,7 +17,7 @@ def reported(estimates: Complex, settings: Settings, name: str) -> Samples:
     if hardware.has_offsets:
         estimates = estimates * offsets(settings, name)
     if hardware.has_errors:
-        gain, phase = stream(settings.seed, f"{name}'s radio").standard_normal((len(estimates), 2, 1)).swapaxes(0, 1)
+        gain, phase = generator(settings.seed, f"{name}'s radio").standard_normal((len(estimates), 2, 1)).swapaxes(0, 1)
         errors = gain * hardware.gain_error_db * NEPERS_A_DB + 1j * phase * math.radians(hardware.phase_error_deg)
         estimates = estimates * np.exp(errors)
     values = measure(estimates, hardware)

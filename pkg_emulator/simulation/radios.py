@@ -6,10 +6,10 @@ import numpy as np
 import simpy
 
 from pkg_emulator.attacks.interface import Attacker, Burst, controls_ris
+from pkg_emulator.randomness import generator, random_phases
 from pkg_emulator.scenario.settings import Settings
 from pkg_emulator.simulation.air import Air
 from pkg_emulator.simulation.link import Process
-from pkg_emulator.streams import random_phases, stream
 from protocols.arrays import Complex, Samples
 from protocols.estimation import combine, least_squares
 from protocols.messages import Message
@@ -26,7 +26,7 @@ class _Radio:
 
     def __init__(self, name: str, env: simpy.Environment, air: Air, settings: Settings) -> None:
         self._env, self._air, self._settings = env, air, settings
-        self._rng = stream(settings.seed, f"{name}'s pilots")
+        self._rng = generator(settings.seed, f"{name}'s pilots")
         self.estimates: Complex = np.empty((settings.probing.probes, settings.channel.subcarriers), complex)
 
     def _pilots(self, burst: slice) -> Complex:
@@ -38,7 +38,7 @@ class _Radio:
 class Alice(_Radio):
     def probe(self, w: Complex, v: Complex, bob_power_w: float, control_link: simpy.Store) -> Process:
         """Her estimates are divided by √P_B, so that they compare with Bob's."""
-        ris, secret = self._settings.ris, stream(self._settings.seed, "the RIS schedule")
+        ris, secret = self._settings.ris, generator(self._settings.seed, "the RIS schedule")
         for burst in self._air.timetable.bursts():
             if ris.schedule == "random":
                 control_link.put(random_phases(secret, burst.stop - burst.start, len(v), ris.phase_bits))
@@ -83,7 +83,7 @@ class Eve:
 
     def __init__(self, attacker: Attacker, air: Air, settings: Settings, keep_uplink: bool) -> None:
         self._attacker, self._air, self._settings, self._n = attacker, air, settings, settings.probing.probes
-        self._rngs = {name: stream(settings.seed, f"Eve's {name}") for name in ("transmit", "reflect", "tamper")}
+        self._rngs = {name: generator(settings.seed, f"Eve's {name}") for name in ("transmit", "reflect", "tamper")}
         self._width = settings.channel.subcarriers
         self._precision = complex if self._width == 1 else np.complex64  # hers is the largest record of a wideband run
         self.view = View(np.empty((self._n, settings.eve.antennas, self._width), self._precision))

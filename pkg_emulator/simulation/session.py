@@ -8,13 +8,12 @@ import simpy
 from pkg_emulator.attacks.interface import Attacker, controls_ris
 from pkg_emulator.channel.geometry import watts
 from pkg_emulator.channel.interface import Link
+from pkg_emulator.randomness import generator
 from pkg_emulator.scenario.settings import Settings
 from pkg_emulator.simulation.air import Air
 from pkg_emulator.simulation.hardware import reported
 from pkg_emulator.simulation.link import Endpoint, Process, PublicLink, Sent
 from pkg_emulator.simulation.radios import Alice, Bob, Eve, ris_controller
-from pkg_emulator.streams import stream
-from pkg_emulator.terminal import OnProgress
 from protocols.agreement import Party
 from protocols.arrays import Complex, Samples
 from protocols.messages import Message
@@ -52,7 +51,7 @@ class Agreement:
         return self.bob if self.alice.leading else self.alice
 
 
-def probe(settings: Settings, link: Link, attacker: Attacker, on_progress: OnProgress) -> Probing:
+def probe(settings: Settings, link: Link, attacker: Attacker, on_progress: Callable[[str, float], None]) -> Probing:
     """Send every pilot."""
     env = simpy.Environment()
     air, control_link = Air(env, settings, link, controls_ris(attacker)), simpy.Store(env)
@@ -80,7 +79,7 @@ def agree(
 ) -> Agreement:
     """Let each party, with its own estimates, talk to the other."""
     env = simpy.Environment(start_ns)
-    link = PublicLink(env, settings.link, stream(settings.seed, "the public link"), wiretap)
+    link = PublicLink(env, settings.link, generator(settings.seed, "the public link"), wiretap)
     ends, processes = [], []
     for name, (party, estimates) in (("alice", alice), ("bob", bob)):
         ends.append(end := Endpoint(link, name, party.plan.bootstrap_key))

@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 from pkg_emulator.beamforming.objectives.secret_power import Objective, Point
 from pkg_emulator.channel.geometry import channel_statistics
 from pkg_emulator.channel.statistics import ChannelStatistics
+from pkg_emulator.randomness import complex_normal
 from pkg_emulator.scenario.settings import Settings
-from pkg_emulator.streams import complex_normal
 from protocols.arrays import Complex, Reals
 
 FAMILIES = ("hermitian", "twisted", "perturbed", "unitary")

@@ -12,7 +12,7 @@ from pkg_emulator.beamforming.search.joint import Chart
 from pkg_emulator.beamforming.search.quasi_newton import InverseHessian
 from pkg_emulator.channel.correlation import alice_correlation
 from pkg_emulator.channel.rates import key_rates, measured_kgr
-from pkg_emulator.streams import complex_normal
+from pkg_emulator.randomness import complex_normal
 
 every_objective = pytest.mark.parametrize("name", ["worst-antenna", "combined"])
 every_model = pytest.mark.parametrize("family", [None, "twisted", "unitary"])

@@ -6,7 +6,7 @@ import pytest
 from pkg_emulator.beamforming.search.quasi_newton import simplex_weights
 from pkg_emulator.beamforming.solvers.subproblem import SOLVERS
 from pkg_emulator.beamforming.solvers.surrogate import Surrogate
-from pkg_emulator.streams import complex_normal
+from pkg_emulator.randomness import complex_normal
 
 cp = pytest.importorskip("cvxpy")
 

@@ -12,7 +12,7 @@ from pkg_emulator.channel.kronecker.mixture import unprocessed_model
 from pkg_emulator.channel.kronecker.shortcuts import BlockShortcut
 from pkg_emulator.channel.kronecker.surface import Surface
 from pkg_emulator.pipeline.link_budget import link_budget
-from pkg_emulator.streams import random_phases
+from pkg_emulator.randomness import random_phases
 
 EVE = {"eve.offsets_wavelengths": [[0.1, 0], [0, 0.25], [-0.4, 0.3]], "beamforming.method": "aligned"}
 SQRT = {"channel.path_loss": "sqrt"}

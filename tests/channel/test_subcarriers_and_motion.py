@@ -10,7 +10,7 @@ from pkg_emulator import load_scenario
 from pkg_emulator.channel.fading.jakes import Jakes
 from pkg_emulator.channel.subcarriers import TAPS
 from pkg_emulator.pipeline.link_budget import link_budget
-from pkg_emulator.streams import random_phases
+from pkg_emulator.randomness import random_phases
 
 RHO = j0(2 * np.pi * 0.2) ** 2
 """Between Bob and Eve in `near-limit`."""

@@ -15,8 +15,9 @@ from packaging.requirements import Requirement
 from support import ROOT, posix_only, run
 from threadpoolctl import threadpool_info
 
-from pkg_emulator import InputError, Sweep, emulate, limits, load_scenario, sweep
+from pkg_emulator import InputError, Sweep, emulate, load_scenario, sweep
 from pkg_emulator.cli import main
+from pkg_emulator.pipeline import limits
 from pkg_emulator.pipeline.running import one_thread
 from pkg_emulator.plugins import registry
 from protocols import reconcile

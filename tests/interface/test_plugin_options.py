@@ -12,7 +12,7 @@ import pytest
 from pydantic import Field
 
 from pkg_emulator import InputError, PluginError, Quantizer, check_plugin, emulate, load_scenario, sweep
-from pkg_emulator.loading import maker_of
+from pkg_emulator.pipeline.loading import maker_of
 from pkg_emulator.plugins.fingerprint import fingerprint
 
 SMALL = {"probing.probes": 1000, "nist.tests": "none", "quantizer.bits": 1}

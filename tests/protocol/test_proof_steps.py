@@ -161,7 +161,7 @@ def messages_of(report, kind):
 
 
 def test_the_key_and_the_pads_are_separate_rows_of_one_fresh_hash():
-    from pkg_emulator.streams import stream
+    from pkg_emulator.randomness import generator
 
     report, other = (gaussian_link(25, {"probing.probes": 900, "seed": seed}) for seed in (1, 2))
     record = report._artifacts.probes[report.quantization.reference]
@@ -173,7 +173,9 @@ def test_the_key_and_the_pads_are_separate_rows_of_one_fresh_hash():
     key = report._artifacts.keys["alice"]
     assert key == np.packbits(hashed[:length]).tobytes() and seed.length == len(bits) + length + 63
     signed = b"".join(len(piece).to_bytes(8, "big") + piece for piece in (b"confirmation", key))
-    digest = np.unpackbits(np.frombuffer(hmac.digest(stream(1, "bootstrap key").bytes(32), signed, "sha256"), np.uint8))
+    digest = np.unpackbits(
+        np.frombuffer(hmac.digest(generator(1, "bootstrap key").bytes(32), signed, "sha256"), np.uint8)
+    )
     tags = np.concatenate([message.bits for message in messages_of(report, "confirmation")])
     assert np.array_equal(tags, digest[:64] ^ hashed[length:])
     for fresh in (

@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 from pkg_emulator.array_files import limits
 from pkg_emulator.errors import InputError
-from pkg_emulator.text import decode
+from pkg_emulator.files.text import decode
 from pkg_emulator.traces.formats import delimited
 from pkg_emulator.traces.load import load_trace
 

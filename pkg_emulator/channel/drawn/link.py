@@ -19,8 +19,8 @@ from pkg_emulator.channel.interface import Arrays, ChannelModel, EvesUse, Link, 
 from pkg_emulator.channel.matrices import Matrices, MatrixSampler
 from pkg_emulator.channel.rates import Rates
 from pkg_emulator.errors import InputError
+from pkg_emulator.randomness import complex_normal, generator
 from pkg_emulator.scenario.settings import Settings
-from pkg_emulator.streams import complex_normal, stream
 from protocols.arrays import Complex, Reals
 from protocols.calibration.interface import SecrecyLimit
 from protocols.secrecy.estimated.invariants import matched_by_packet, share_left_by
@@ -161,7 +161,7 @@ class DrawnLink(Link):
         gains, heard = self.training[..., 0], self.training.astype(complex)
         heard[..., 1 + heard.shape[2] // 2 :] *= watts(self.settings.bob.power_dbm) ** 0.5
         heard += (
-            complex_normal(stream(self.settings.seed, "the parties' model"), *heard.shape) * self.noises_w[1] ** 0.5
+            complex_normal(generator(self.settings.seed, "the parties' model"), *heard.shape) * self.noises_w[1] ** 0.5
         )
         own, *hers = np.moveaxis(heard, 2, 0)
         hers += [matched for record in hers if (matched := matched_by_packet(record, own)) is not None]

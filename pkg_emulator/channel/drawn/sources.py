@@ -14,8 +14,8 @@ from pkg_emulator.array_files.pieces import Stored, stored_arrays
 from pkg_emulator.channel.layout import layout_of
 from pkg_emulator.channel.part import Channel, Request
 from pkg_emulator.errors import InputError
+from pkg_emulator.randomness import generator
 from pkg_emulator.scenario.settings import Settings
-from pkg_emulator.streams import stream
 from protocols.arrays import Complex
 from protocols.parts import blame, fault, returned_array
 
@@ -66,7 +66,7 @@ def _arranged(arrays: Mapping[str, NDArray[Any]], sizes: Sizes, count: int) -> t
 
 def plug_in_draws(make: Callable[[], Channel], settings: Settings, eve_scale: float) -> Draws:
     """Without end. A fresh part and generator give the same draws every time."""
-    part, sizes, rng = make(), Sizes.of(settings), stream(settings.seed, "the channel")
+    part, sizes, rng = make(), Sizes.of(settings), generator(settings.seed, "the channel")
     offsets = (
         (np.arange(sizes.subcarriers) - (sizes.subcarriers - 1) / 2) * settings.channel.subcarrier_spacing_khz * 1e3
     )

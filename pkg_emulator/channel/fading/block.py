@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from pkg_emulator.channel.fading.interface import Draws, Fading, Spectrum
-from pkg_emulator.streams import complex_normal, stream
+from pkg_emulator.randomness import complex_normal, generator
 
 
 class Block(Fading):
@@ -18,7 +18,7 @@ class Block(Fading):
         return 1.0
 
     def draws(self, seed: int, name: str, shape: tuple[int, ...], chunk: int) -> Draws:
-        rng = stream(seed, name)
+        rng = generator(seed, name)
         complex_normal(rng, *shape)  # skipped, so that a seed gives the samples that it gave in version 0.1
         while True:
             paths = complex_normal(rng, chunk, *shape)
@@ -36,5 +36,5 @@ class Static(Fading):
         return np.inf
 
     def draws(self, seed: int, name: str, shape: tuple[int, ...], chunk: int) -> Draws:
-        paths = complex_normal(stream(seed, name), 1, *shape)
+        paths = complex_normal(generator(seed, name), 1, *shape)
         return itertools.repeat((paths, paths))

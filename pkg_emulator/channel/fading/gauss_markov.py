@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pkg_emulator.channel.fading.interface import Draws, Fading, Motion, Spectrum
-from pkg_emulator.streams import complex_normal, stream
+from pkg_emulator.randomness import complex_normal, generator
 from protocols.arrays import Complex, Reals
 from protocols.compiled import kernel
 
@@ -54,7 +54,7 @@ class GaussMarkov(Motion):
 
     def draws(self, seed: int, name: str, shape: tuple[int, ...], chunk: int) -> Draws:
         a, b = self.between_probes, self.to_downlink
-        rng, drift = stream(seed, name), stream(seed, f"{name}, downlink")
+        rng, drift = generator(seed, name), generator(seed, f"{name}, downlink")
         last = complex_normal(rng, *shape).ravel()
         while True:
             uplink = complex_normal(rng, chunk, *shape)

@@ -13,7 +13,7 @@ from scipy.special import ellipkm1, j0
 
 from pkg_emulator.channel.fading.block import Static
 from pkg_emulator.channel.fading.interface import Draws, Fading, Motion, Spectrum
-from pkg_emulator.streams import complex_normal, stream
+from pkg_emulator.randomness import complex_normal, generator
 from protocols.arrays import Complex, Reals
 
 _NODES = 128
@@ -92,7 +92,7 @@ class Jakes(Motion):
         amplitude = np.sqrt(power[lines])
         shared = cross[lines] / amplitude
         unshared = np.sqrt((power[lines] - np.abs(shared) ** 2).clip(0))
-        rng, drift = stream(seed, name), stream(seed, f"{name}, downlink")
+        rng, drift = generator(seed, name), generator(seed, f"{name}, downlink")
         paths = np.empty((2, math.prod(shape), self.probes), np.complex64)
         for path in range(paths.shape[1]):
             white, spectra = complex_normal(rng, len(lines)), np.zeros((2, period), np.complex64)

@@ -15,7 +15,7 @@ from pkg_emulator.channel.kronecker.setup import Setup
 from pkg_emulator.channel.layout import BY_ALICE
 from pkg_emulator.channel.rates import known_power
 from pkg_emulator.channel.statistics import scaled, with_diagonal
-from pkg_emulator.streams import complex_normal, random_phases, stream
+from pkg_emulator.randomness import complex_normal, generator, random_phases
 from protocols.arrays import Complex, Mask, Reals
 
 _QUIET, _LOUD = 0.02, 0.1
@@ -111,7 +111,7 @@ def _draw_count(signals: int, products: int) -> int:
 
 def _given_beam(setup: Setup) -> Complex:
     """Covariances of the reflected downlinks given G·w and the phases, for many draws of those."""
-    eve, rng = setup.statistics, stream(setup.settings.seed, "the parties' model")
+    eve, rng = setup.statistics, generator(setup.settings.seed, "the parties' model")
     n, k = len(eve.ris_correlation), len(eve.kernel)
     count = _draw_count(k, (k if eve.cross_ris is not None else 1) * n**2)
     phases = random_phases(rng, count, n, setup.settings.ris.phase_bits) if setup.v is None else setup.v
@@ -133,7 +133,7 @@ def _given_side(setup: Setup, moving: bool) -> Conditioned:
     independent Gaussian, which is no proof. It counts as secret, so their own echo is charged too.
     """
     statistics, scene, terms = setup.statistics, setup.statistics.scene, setup.all_terms
-    rng, factor = stream(setup.settings.seed, "the parties' model"), setup.surface.factor
+    rng, factor = generator(setup.settings.seed, "the parties' model"), setup.surface.factor
     sides = scene.sides(setup.w, statistics.beam_gain(setup.w))
     told, other = sides if moving else sides[::-1]
     nodes, n, root, pieces = len(told), len(factor), square_root(told), []

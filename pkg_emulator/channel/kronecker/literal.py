@@ -12,7 +12,7 @@ from pkg_emulator.channel.kronecker.receivers import receiver_mixer
 from pkg_emulator.channel.kronecker.setup import Setup
 from pkg_emulator.channel.layout import BY_BOB
 from pkg_emulator.channel.matrices import Matrices, MatrixSampler
-from pkg_emulator.streams import complex_normal, stream
+from pkg_emulator.randomness import complex_normal, generator
 from protocols.arrays import Complex, Reals
 
 
@@ -128,8 +128,8 @@ class CompletedShortcut(LiteralSampler):
         setup, surface, (_, _, k) = self._setup, self._setup.surface, self._sizes
         count, r, rank = self._chunk, len(setup.subcarriers.gains), len(surface.powers)
         names = "G", "RIS to Bob", "RIS to Eve", "Alice to Bob", "Alice to Eve"
-        scale, ris_bob, ris_eve, bob, eve = (stream(setup.settings.seed, name) for name in names)
-        angles, rest_bob, rest_eve = (stream(setup.settings.seed, f"{name}, the rest") for name in names[:3])
+        scale, ris_bob, ris_eve, bob, eve = (generator(setup.settings.seed, name) for name in names)
+        angles, rest_bob, rest_eve = (generator(setup.settings.seed, f"{name}, the rest") for name in names[:3])
         size = np.sqrt(setup.statistics.beam_gain(setup.w))
         while True:
             turns = np.exp(2j * np.pi * angles.random((count, rank)))

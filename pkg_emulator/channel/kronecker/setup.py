@@ -12,8 +12,8 @@ from pkg_emulator.channel.scene import Terms
 from pkg_emulator.channel.spectral_rates import Path, rates_with_flat_path, spectral_rates
 from pkg_emulator.channel.statistics import ChannelStatistics
 from pkg_emulator.channel.subcarriers import Subcarriers
+from pkg_emulator.randomness import complex_normal, generator
 from pkg_emulator.scenario.settings import Settings
-from pkg_emulator.streams import complex_normal, stream
 from protocols.arrays import Complex, Ints, Mask, Reals
 
 FAINTEST_SNR = 0.05
@@ -72,7 +72,7 @@ class Setup:
     @cached_property
     def still_side(self) -> Complex:
         """`still_hops` for the whole run, where the first hop stands still."""
-        statistics, rng = self.statistics, stream(self.settings.seed, "G")
+        statistics, rng = self.statistics, generator(self.settings.seed, "G")
         n, k = len(statistics.ris_correlation), len(statistics.kernel) - 1
         at_ris = np.sqrt(statistics.beam_gain(self.w)) * statistics.ris_root @ complex_normal(rng, n)
         scale, antennas = self.to_mean_power(at_ris), complex_normal(rng, k, n)

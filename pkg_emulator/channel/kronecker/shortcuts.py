@@ -8,7 +8,7 @@ from pkg_emulator.channel.fading.interface import Draws, Fading
 from pkg_emulator.channel.interface import Arrays, Sampler
 from pkg_emulator.channel.kronecker.receivers import receiver_mixer
 from pkg_emulator.channel.kronecker.setup import Setup
-from pkg_emulator.streams import complex_normal, stream
+from pkg_emulator.randomness import complex_normal, generator
 from protocols.arrays import Complex
 
 
@@ -35,7 +35,7 @@ class BlockShortcut(_Shortcut):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, len(setup.surface.powers))
         names = (f"other phases, {who}" for who in ("G", "Bob", "Eve"))
-        self._angles, self._bob, self._eve = (stream(setup.settings.seed, name) for name in names)
+        self._angles, self._bob, self._eve = (generator(setup.settings.seed, name) for name in names)
 
     def uplink(self, phases: Complex) -> Complex:
         return self._setup.subcarriers.spread(self._now[0][..., :1])[..., 0]
@@ -60,8 +60,8 @@ class BlockShortcut(_Shortcut):
 
     def _chunks(self) -> Iterator[Arrays]:
         powers, seed = self._setup.surface.powers, self._setup.settings.seed
-        scale, ris_bob, ris_eve = (stream(seed, name) for name in ("G", "RIS to Bob", "RIS to Eve"))
-        bob, eve = stream(seed, "Alice to Bob"), stream(seed, "Alice to Eve")
+        scale, ris_bob, ris_eve = (generator(seed, name) for name in ("G", "RIS to Bob", "RIS to Eve"))
+        bob, eve = generator(seed, "Alice to Bob"), generator(seed, "Alice to Eve")
         while True:
             energies = scale.standard_exponential((self._chunk, len(powers)))
             amplitudes = np.outer(np.sqrt(energies @ powers), self._reflected)[:, None]

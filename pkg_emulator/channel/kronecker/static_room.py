@@ -11,7 +11,7 @@ import numpy as np
 from pkg_emulator.channel.kronecker.receivers import receiver_mixer
 from pkg_emulator.channel.kronecker.setup import Setup
 from pkg_emulator.channel.rates import known_power
-from pkg_emulator.streams import complex_normal, stream
+from pkg_emulator.randomness import complex_normal, generator
 from protocols.calibration.interface import SecrecyLimit
 
 _ROOMS = 500
@@ -21,7 +21,7 @@ _CAVEAT = "the channel is static, and the key rests on Eve not knowing the RIS's
 def room_limit(setup: Setup) -> SecrecyLimit:
     """With `check_statistics`, all power beyond what the weakest room keeps secret counts as a signal of Eve's."""
     eve, settings = setup.statistics, setup.settings
-    rng, n = stream(settings.seed, "the parties' model"), len(eve.ris_correlation)
+    rng, n = generator(settings.seed, "the parties' model"), len(eve.ris_correlation)
     correlate = receiver_mixer(eve.kernel, None if eve.cross_ris is None else eve.cross_ris.conj())
     scene, powers, secrets = eve.scene, [], []
     senders, receivers, amplitudes = scene.signals

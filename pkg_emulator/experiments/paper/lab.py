@@ -14,10 +14,10 @@ from pkg_emulator.experiments.store import Row
 from pkg_emulator.experiments.sweeping import collect
 from pkg_emulator.experiments.tables import Mean
 from pkg_emulator.experiments.workers import Workers
-from pkg_emulator.loading import load_scenario
 from pkg_emulator.pipeline.emulation import Stage
+from pkg_emulator.pipeline.loading import load_scenario
+from pkg_emulator.report.terminal import OnProgress
 from pkg_emulator.scenario.reading import bundled_scenarios
-from pkg_emulator.terminal import OnProgress
 
 Settings = Mapping[str, Any]
 Line = dict[Any, Mean]

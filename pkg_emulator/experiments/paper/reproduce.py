@@ -13,11 +13,11 @@ from pkg_emulator.experiments.paper.lab import Claim, Lab, Result
 from pkg_emulator.experiments.paper.studies import STUDIES
 from pkg_emulator.experiments.tables import write_csv
 from pkg_emulator.experiments.workers import local_cores, workers
-from pkg_emulator.files import make_folder, write_json, writing
+from pkg_emulator.files.writing import make_folder, write_json, writing
 from pkg_emulator.report.curves import Curve, draw
 from pkg_emulator.report.drawing import write
 from pkg_emulator.report.sweep_summary import print_table
-from pkg_emulator.terminal import OnProgress
+from pkg_emulator.report.terminal import OnProgress
 
 
 def reproduce(

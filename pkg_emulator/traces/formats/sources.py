@@ -13,7 +13,7 @@ from pkg_emulator.array_files.limits import MAX_BYTES, require_within
 from pkg_emulator.array_files.matlab import is_mat, read_mat
 from pkg_emulator.array_files.numpy_files import read_npy, read_npz
 from pkg_emulator.errors import InputError
-from pkg_emulator.text import decode
+from pkg_emulator.files.text import decode
 from pkg_emulator.traces.formats.arrays import table_of
 from pkg_emulator.traces.formats.delimited import read_delimited
 from pkg_emulator.traces.formats.esp32 import is_esp32, read_esp32

@@ -1,4 +1,4 @@
-"""One seed, named streams: what one role draws never changes what another gets."""
+"""One seed, named generators: what one role draws never changes what another gets."""
 
 import hashlib
 
@@ -7,7 +7,7 @@ import numpy as np
 from protocols.arrays import Complex
 
 
-def stream(seed: int, name: str) -> np.random.Generator:
+def generator(seed: int, name: str) -> np.random.Generator:
     """The generator that belongs to `name` under `seed`."""
     digest = hashlib.sha256(f"{seed}/{name}".encode()).digest()
     return np.random.Generator(np.random.SFC64(int.from_bytes(digest, "big")))
