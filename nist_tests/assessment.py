@@ -1,7 +1,7 @@
 """The figures of section 4.2 of the standard, and the verdict, as plain data."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import InitVar, asdict, dataclass, field
 from math import expm1, log1p, sqrt
 from typing import Any, Literal
 
@@ -11,6 +11,8 @@ from nist_tests.scores import ALPHA, Scores
 
 Verdict = Literal["pass", "fail"]
 MIN_SEQUENCES_FOR_UNIFORMITY = 55
+LEAST_UNIFORMITY_P = 1e-4
+"""Below this, section 4.2.2 of the standard takes p-values not to be uniform."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class TestSummary:
 
     `pass_ratio` and `mean_p` pool the test's k p-values. They depend on one another, so
     `uniformity_p` does not pool them: it is 1 − (1 − the least of theirs)^k.
+
+    `verdict` fails only on strong evidence. `standard_verdict` is the standard's own rule: each p-value's pass ratio
+    reaches the lower limit, and it is uniform. For one sequence, that is p ≥ 0.01.
     """
 
     state: State
@@ -45,13 +50,16 @@ class TestSummary:
     mean_p: float | None = None
     uniformity_p: float | None = None
     p_values: list[PValueSummary] = field(default_factory=list)
+    sequence_bits: int | None = None
+    standard_verdict: Verdict | None = None
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """Many sequences of one length. `verdict` is None where no test counts, and `reason` says why.
+    """Many sequences, judged. `verdict` is None where no test counts, and `reason` says why.
 
-    docs/nist.md lists its fields.
+    docs/nist.md lists its fields. Where the tests took different lengths, `sequence_bits`, `sequences` and
+    `unused_bits` are those of the shortest.
 
     >>> from nist_tests import assess
     >>> assess("01" * 5000, 1000, ["runs"]).tests["runs"].pass_ratio
@@ -65,10 +73,20 @@ class Assessment:
     reason: str
     parameters: dict[str, int]
     tests: dict[str, TestSummary]
+    _evidence: InitVar[Mapping[str, Any] | None] = None
+    """Each test's `Evidence`, for pooling. It is no field, so that the fields stay plain data."""
+
+    def __post_init__(self, _evidence: Mapping[str, Any] | None) -> None:
+        object.__setattr__(self, "_evidence", _evidence)
 
     def to_dict(self) -> dict[str, Any]:
         """The same fields, as data for strict JSON."""
         return asdict(self)
+
+
+def evidence_of(assessment: Assessment) -> Mapping[str, Any]:
+    """The `Evidence` of each test that counts."""
+    return vars(assessment)["_evidence"] or {}
 
 
 def pass_ratio_limits(sequences: int) -> tuple[float, float]:
@@ -77,7 +95,7 @@ def pass_ratio_limits(sequences: int) -> tuple[float, float]:
     return 1 - ALPHA - margin, min(1.0, 1 - ALPHA + margin)
 
 
-def summarize(scores: Scores, labels: Sequence[str], objection: str | None) -> TestSummary:
+def summarize(scores: Scores, labels: Sequence[str], sequence_bits: int, objection: str | None) -> TestSummary:
     """Uniformity is Pearson's χ² over ten bins."""
     total = scores.sequences
     low, high = pass_ratio_limits(total)
@@ -91,6 +109,7 @@ def summarize(scores: Scores, labels: Sequence[str], objection: str | None) -> T
     ratios, means = scores.passed / total, scores.means
     columns = ratios, (low <= ratios) & (ratios <= high), means, scores.smallest
     rows = zip(labels, *(c.tolist() for c in columns), uniformities, scores.tenths.tolist(), strict=True)
+    is_uniform = all(p is None or p >= LEAST_UNIFORMITY_P for p in uniformities)
     return TestSummary(
         state="ok",
         reason=objection,
@@ -102,4 +121,6 @@ def summarize(scores: Scores, labels: Sequence[str], objection: str | None) -> T
         mean_p=float(means.mean()),
         uniformity_p=uniformity,
         p_values=[PValueSummary(*row) for row in rows],
+        sequence_bits=sequence_bits,
+        standard_verdict="pass" if ratios.min() >= low and is_uniform else "fail",
     )

@@ -3,8 +3,9 @@
 Only whole numbers and minima are kept, so neither the batches nor their order changes a result.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -58,6 +59,16 @@ class Scores:
             self.corrected_tenths + other.corrected_tenths,
             self.corrected_below + other.corrected_below,
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        """As data for JSON."""
+        return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in vars(self).items()}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`."""
+        arrays = {name: np.array(value) for name, value in data.items() if name not in ("sequences", "sums")}
+        return cls(sequences=data["sequences"], sums=tuple(data["sums"]), **arrays)
 
     @property
     def means(self) -> Floats:

@@ -1,16 +1,19 @@
 """Many sequences: counting their results in constant memory, and judging them."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nist_tests import catalog, verdict
-from nist_tests.assessment import Assessment, TestSummary, Verdict, summarize
+from nist_tests import catalog
+from nist_tests.assessment import Assessment, TestSummary
 from nist_tests.batch import Batch
 from nist_tests.bits import as_bits, blocks
+from nist_tests.evidence import Evidence, judge, overall
+from nist_tests.lengths import automatic_bits
 from nist_tests.scores import MOST_AT_ONCE, Scores
 from nist_tests.settings import MAX_SEQUENCE_BITS, fit, whole_number
 
@@ -71,41 +74,47 @@ class Tally:
 
     def assessment(self) -> Assessment:
         """The figures and the verdict on everything added so far."""
-        tests = {name: self._summary(name) for name in self._standings}
-        failed = [name for name, test in tests.items() if test.verdict == "fail"]
-        outcome: Verdict | None = None
-        if failed:
-            outcome, reason = "fail", f"{len(failed)} of {len(self._scores)} tests fail: {', '.join(failed)}"
-        elif self._scores:
-            outcome, reason = "pass", f"{len(self._scores)} of {len(tests)} tests count, and none fails"
-        elif not tests:
-            reason = "no test was asked for"
-        elif not self._sequences:
-            reason = "there is no sequence to test"
-        else:
-            reason = f"no test counts on these sequences of {self._n:,} bits"
-        parameters = asdict(self._settings)
-        return Assessment(self._n, self._sequences, self._unused_bits, outcome, reason, parameters, tests)
+        return _assessment([self], list(self._standings))
 
     def _include(self, scores: Mapping[str, Scores]) -> None:
         for name, new in scores.items():
             self._scores[name] = self._scores[name] + new if name in self._scores else new
 
-    def _summary(self, name: str) -> TestSummary:
+    def _evidence(self) -> dict[str, Evidence]:
+        n, bits = self._n, self._sequences * self._n
+        return {
+            name: Evidence(scores, catalog.labels(name, self._settings), n, n, self._ones, bits)
+            for name, scores in self._scores.items()
+        }
+
+    def _uncounted(self, name: str) -> TestSummary:
         if self._standings[name].state != "ok":
             return TestSummary(*self._standings[name])
-        if name not in self._scores:
-            reason = catalog.TOO_FEW_CYCLES if self._sequences else "there is no sequence to test"
-            return TestSummary("not_applicable", reason)
-        scores, labels = self._scores[name], catalog.labels(name, self._settings)
-        level = verdict.FALSE_ALARM / (len(self._scores) + 1)  # one share is for the overall balance
-        objection = verdict.imbalance(self._ones, self._sequences * self._n, level) if name == "frequency" else None
-        return summarize(scores, labels, objection or verdict.objection(name, scores, labels, self._n, level))
+        reason = catalog.TOO_FEW_CYCLES if self._sequences else "there is no sequence to test"
+        return TestSummary("not_applicable", reason)
+
+
+def _assessment(tallies: Sequence[Tally], names: Sequence[str]) -> Assessment:
+    """The judgement of tallies that each ran some of the named tests, on the same bits."""
+    shortest = min(tallies, key=lambda tally: tally._n)
+    evidence, parameters, tally_of = dict[str, Evidence](), asdict(shortest._settings), dict[str, Tally]()
+    for tally in tallies:
+        evidence |= tally._evidence()
+        tally_of |= dict.fromkeys(tally._standings, tally)
+        for parameter, value in asdict(tally._settings).items():
+            if parameter.removesuffix("_m") in tally._standings:
+                parameters[parameter] = value
+    judged = judge(evidence)
+    tests = {name: judged.get(name) or tally_of[name]._uncounted(name) for name in names}
+    verdict, reason = overall(tests, shortest._sequences, shortest._n)
+    return Assessment(
+        shortest._n, shortest._sequences, shortest._unused_bits, verdict, reason, parameters, tests, evidence
+    )
 
 
 def assess(
     bits: ArrayLike,
-    sequence_bits: int,
+    sequence_bits: int | Literal["auto"],
     tests: Iterable[str] | None = None,
     *,
     exact_constants: bool = False,
@@ -117,7 +126,8 @@ def assess(
 
     Args:
         bits: Zeros and ones, shape (n,), or text such as "0110".
-        sequence_bits: The length of each sequence.
+        sequence_bits: The length of each sequence. With "auto", each test takes the longest sequences that still
+            give about 100 of them, and none shorter than the standard recommends.
 
     Returns:
         The `Assessment`.
@@ -125,7 +135,16 @@ def assess(
     >>> assess(np.random.default_rng(1).random(10**6) < 0.51, 40_000).verdict
     'fail'
     """
-    stream = as_bits(bits)
-    n = whole_number("sequence_bits", sequence_bits, 1, MAX_SEQUENCE_BITS)
-    tally = Tally(min(n, len(stream)) or n, tests, exact_constants=exact_constants, **parameters)
-    return tally.add(stream).assessment()
+    stream, names = as_bits(bits), catalog.select(tests)
+    if isinstance(sequence_bits, str) and sequence_bits == "auto":
+        names_at = defaultdict[int, list[str]](list)
+        for name in names:
+            names_at[automatic_bits(name, len(stream), parameters)].append(name)
+        groups = list(names_at.items()) or [(automatic_bits("frequency", len(stream), parameters), [])]
+    else:
+        groups = [(whole_number("sequence_bits", sequence_bits, 1, MAX_SEQUENCE_BITS), list(names))]
+    tallies = [
+        Tally(min(n, len(stream)) or n, group, exact_constants=exact_constants, **parameters).add(stream)
+        for n, group in groups
+    ]
+    return _assessment(tallies, names)

@@ -17,9 +17,10 @@ from pkg_emulator.pipeline.limits import needed_bytes
 from pkg_emulator.pipeline.loading import Scenario, load_scenario, maker_of, settings_of
 from pkg_emulator.plugins.fingerprint import fingerprint, plain
 from pkg_emulator.plugins.options import defaults
+from pkg_emulator.scenario.coordinates import split_key
 from pkg_emulator.scenario.reading import dotted
-from pkg_emulator.scenario.settings import FILE_KEYS, SELECTORS
-from pkg_emulator.scenario.values import Typed
+from pkg_emulator.scenario.settings import ARRAY_KEYS, FILE_KEYS, SELECTORS
+from pkg_emulator.scenario.values import Typed, check
 
 MAX_POINTS = 100_000
 _MOST_PROBLEMS = 10
@@ -42,6 +43,10 @@ class Grid:
     """A hash of each plug-in and data file in use."""
     needed_bytes: int
     """By the largest trial."""
+    shape: list[int]
+    """How many values were given for each axis."""
+    as_given: list[int]
+    """For each combination of the values in the order given, with the last axis fastest: its index in `points`."""
 
 
 def parse_values(text: str) -> list[Typed]:
@@ -88,6 +93,8 @@ def make_grid(base: Scenario, vary: Mapping[str, Iterable[Any]], probing: bool) 
     if math.prod(map(len, columns)) > MAX_POINTS:
         raise InputError(f"the sweep is past the limit of {MAX_POINTS:,} points")
     points, contents, problems, needed = dict[str, Point](), dict[str, str](), dict[str, None](), 0
+    counted = {key for axis, values in zip(axes, columns, strict=True) for key in axis if _are_counts(key, values)}
+    as_given = []
     hash_file = cache(_hash_file)
     hash_part: Callable[[Any], str | None] = cache(_hash_part)
     for combination in itertools.product(*columns):
@@ -111,11 +118,28 @@ def make_grid(base: Scenario, vary: Mapping[str, Iterable[Any]], probing: bool) 
             if digest and contents.setdefault(name, digest) != digest:
                 raise InputError(f"the sweep uses more than one {name}; give each its own name, or vary its options")
         shown = {key: _lookup(resolved, key) for key in keys}
-        points[json.dumps(shown)] = Point(overrides, shown)
+        shown |= {key: math.prod(shown[key]) for key in counted}
+        as_given.append(json.dumps(shown))
+        points[as_given[-1]] = Point(overrides, shown)
         needed = max(needed, needed_bytes(settings_of(scenario), probing))
     if problems:
         raise InputError("a point of the sweep is at fault:\n  " + "\n  ".join(problems))
-    return Grid(axes, sorted(points.values(), key=lambda point: order(list(point.shown.values()))), contents, needed)
+    names = sorted(points, key=lambda name: order(list(points[name].shown.values())))
+    index = {name: at for at, name in enumerate(names)}
+    shape = [len(values) for values in columns]
+    return Grid(axes, [points[name] for name in names], contents, needed, shape, [index[name] for name in as_given])
+
+
+def _are_counts(key: str, values: Sequence[Any]) -> bool:
+    """Whether an array's size is varied by counts alone. The tables then show those, and not its two sides."""
+    if key not in ARRAY_KEYS:
+        return False
+    try:
+        for value in values:
+            check(value, int)
+    except ValueError:
+        return False
+    return True
 
 
 def order(value: Any) -> tuple[int, Any]:
@@ -134,8 +158,12 @@ def _values(key: str, values: Iterable[Any]) -> Sequence[Any]:
 
 
 def _lookup(resolved: dict[str, Any], key: str) -> Any:
-    table, _, name = key.rpartition(".")
-    return (resolved[table] if table else resolved)[name]
+    whole_key, indices = split_key(key)
+    table, _, name = whole_key.rpartition(".")
+    value = (resolved[table] if table else resolved)[name]
+    for index in indices:
+        value = value[index]
+    return value
 
 
 def _hash_part(maker: Any) -> str | None:

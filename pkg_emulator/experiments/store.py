@@ -16,6 +16,7 @@ from pkg_emulator.report.folder import SWEEP_MANIFEST
 from pkg_emulator.scenario.settings import FILE_KEYS
 
 FORMAT = 1
+_REQUIRED = ("format", "scenario", "axes", "points", "stop_after", "contents", "trials")
 _JOURNAL = "trials.sqlite"
 _ROWS_A_PAGE = 500
 _TABLE = "CREATE TABLE IF NOT EXISTS trials (point, trial, failed, row, PRIMARY KEY (point, trial))"
@@ -31,9 +32,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         manifest = json.loads((folder / SWEEP_MANIFEST).read_bytes())
         if manifest["format"] != FORMAT:
             raise InputError(f"{folder} has format {manifest['format']}, which a later pkg-emulator wrote; upgrade")
-        return {
-            key: manifest[key] for key in ("format", "scenario", "axes", "points", "stop_after", "contents", "trials")
-        }
+        return {key: manifest[key] for key in _REQUIRED} | {"as_given": manifest.get("as_given")}
     except OSError as error:
         raise InputError(f"{folder} is not a sweep's folder: {SWEEP_MANIFEST}: {error.strerror}") from error
     except (json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:

@@ -9,12 +9,12 @@ from typing import Any
 from pkg_emulator.errors import InputError
 from pkg_emulator.experiments.grid import Grid, make_grid
 from pkg_emulator.experiments.results import Sweep, summary_of, write_tables
-from pkg_emulator.experiments.store import FORMAT, claim, open_journal
+from pkg_emulator.experiments.store import FORMAT, claim, open_journal, read_manifest
 from pkg_emulator.experiments.workers import Workers, local_cores, workers
 from pkg_emulator.files.writing import write_json, write_text
 from pkg_emulator.pipeline.emulation import Stage, check_stage
 from pkg_emulator.pipeline.limits import available_bytes, check_memory
-from pkg_emulator.pipeline.loading import Scenario, load_scenario
+from pkg_emulator.pipeline.loading import Scenario, is_given, load_scenario
 from pkg_emulator.report.folder import SWEEP_MANIFEST
 from pkg_emulator.report.terminal import OnProgress
 
@@ -76,10 +76,22 @@ def sweep(
     return done
 
 
+def _as_begun(base: Scenario, folder: Path) -> Scenario:
+    """A folder continues with the NIST sequence length that it was begun with, unless another is asked for."""
+    if is_given(base, "nist.sequence_bits") or not os.path.exists(folder / SWEEP_MANIFEST):  # noqa: PTH110
+        return base
+    try:
+        begun_with = read_manifest(folder)["scenario"]["nist"]["sequence_bits"]
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{folder / SWEEP_MANIFEST} is damaged") from error
+    return load_scenario(base, {"nist.sequence_bits": begun_with})
+
+
 def collect(
     base: Scenario, grid: Grid, folder: Path, trials: int, stop_after: Stage, pool: Workers, on_progress: OnProgress
 ) -> Sweep:
     """Run the trials that are missing, and write the tables."""
+    base = _as_begun(base, folder)
     manifest = {
         "format": FORMAT,
         "scenario": base.to_dict(),
@@ -88,6 +100,7 @@ def collect(
         "stop_after": stop_after,
         "contents": grid.contents,
         "trials": trials,
+        "as_given": {"shape": grid.shape, "points": grid.as_given},
     }
     claim(folder, manifest)
     with open_journal(folder, write=True) as journal:

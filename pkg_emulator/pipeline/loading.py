@@ -17,6 +17,7 @@ from pkg_emulator.plugins.fingerprint import is_stand_in, plain
 from pkg_emulator.plugins.options import build, defaults, option_types
 from pkg_emulator.plugins.registry import KINDS, Maker, Plugin, Registry, class_of, is_maker
 from pkg_emulator.scenario.consistency import contradictions
+from pkg_emulator.scenario.coordinates import split_key, with_coordinate
 from pkg_emulator.scenario.reading import Layer, flatten, locate, read_file
 from pkg_emulator.scenario.settings import FILE_KEYS, KEYS, MAX_QUANTIZER_BITS, SELECTORS, TABLES, Settings
 from pkg_emulator.scenario.values import check
@@ -54,6 +55,11 @@ def settings_of(scenario: Scenario) -> Settings:
     return scenario._settings
 
 
+def is_given(scenario: Scenario, key: str) -> bool:
+    """Whether a file or an override sets this key, and it is not left at its default."""
+    return key in scenario._given
+
+
 def maker_of(scenario: Scenario, table: str) -> Maker:
     return scenario._parts[table][0]
 
@@ -86,6 +92,7 @@ def load_scenario(
     Args:
         source: A TOML file, a bundled scenario's name, a dict of settings, or another scenario. `None` is the defaults.
         overrides: Values by dotted key. A part's class or object can stand for its name, as in {"quantizer": Mine()}.
+            A key such as "eve.position_m[0]" sets one coordinate of a list.
         plugins: Files, classes or objects whose names the scenario may then use.
 
     Returns:
@@ -113,6 +120,7 @@ def load_scenario(
     for layer in layers:
         registry = _adopt_objects(layer, registry)
         _merge(merged, layer, registry)
+        _apply_coordinates(merged)
     return replace(_Checker(merged, registry).scenario(title), _words=words)
 
 
@@ -188,6 +196,20 @@ def _merge(merged: Layer, layer: Layer, registry: Registry) -> None:
     merged.values = {key: value for key, value in merged.values.items() if key not in stale} | layer.values
     merged.lines = {key: line for key, line in merged.lines.items() if key not in stale} | layer.lines
     merged.problems += layer.problems
+
+
+def _apply_coordinates(merged: Layer) -> None:
+    """Turn each key such as `eve.position_m[0]` into a value for the whole list."""
+    for key in list(merged.values):
+        whole_key, indices = split_key(key)
+        if not indices:
+            continue
+        coordinate = merged.values.pop(key)
+        try:
+            merged.values[whole_key] = with_coordinate(merged.values, key, coordinate)
+        except ValueError as error:
+            hint = "" if whole_key in KEYS else suggestion(whole_key[:100], KEYS)
+            merged.problems.append(f"{key[:80]}: {error}{hint}")
 
 
 class _Checker:

@@ -1,8 +1,9 @@
 """Every scenario key, once: its type, range, default and meaning. Checks and docs/scenarios.md follow from it."""
 
+import math
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 from nist_tests import TEST_NAMES
 from pkg_emulator.errors import suggestion
@@ -33,6 +34,26 @@ def _grid(sides: tuple[int, int], limit: int) -> tuple[int, int]:
     if sides[0] * sides[1] > limit:
         raise ValueError(f"{sides[0]} × {sides[1]} is past the limit of {limit:,} in all")
     return sides
+
+
+def _squarest(size: Any) -> Any:
+    """A count stands for the squarest array of that size, which is at least as wide as it is high.
+
+    >>> _squarest(36), _squarest(15), _squarest([2, 8])
+    ((6, 6), (5, 3), [2, 8])
+    """
+    if not isinstance(size, int | float):
+        return size
+    if not 1 <= size <= MAX_ELEMENTS or size != int(size):
+        raise ValueError(f"must be a whole number from 1 to {MAX_ELEMENTS:,}, or a list such as [5, 3]")
+    count = int(size)
+    height = max(rows for rows in range(1, math.isqrt(count) + 1) if count % rows == 0)
+    return count // height, height
+
+
+_Array = Annotated[tuple[_Side, _Side], BeforeValidator(_squarest)]
+ARRAY_KEYS = ("alice.antennas", "ris.elements")
+"""The keys that take an array's two sides, or a count."""
 
 
 class Table(BaseModel):
@@ -88,7 +109,7 @@ class Channel(PartTable):
 
 class Alice(Table):
     position_m: _Position = _key((5, 0, 20), "x, y, z")
-    antennas: tuple[_Side, _Side] = _key((5, 3), "Horizontal × vertical; M is the product")
+    antennas: _Array = _key((5, 3), "Horizontal × vertical; or their product M, for the squarest such array")
     correlation: float = _key(0.2, "ρ between neighbouring antennas", ge=0, le=1)
     power_dbm: _Dbm = _key(20, "P_A, the most that she may transmit")
 
@@ -106,7 +127,7 @@ class Bob(Table):
 class Ris(Table):
     enabled: bool = _key(True, "`false` removes the surface")
     position_m: _Position = _key((0, 60, 2), "x, y, z")
-    elements: tuple[_Side, _Side] = _key((5, 12), "Horizontal × vertical; N is the product")
+    elements: _Array = _key((5, 12), "Horizontal × vertical; or their product N, for the squarest such array")
     spacing_wavelengths: float = _key(0.25, "Distance between neighbouring elements", gt=0, le=100)
     phase_bits: int = _key(0, "Resolution of each element's phase; 0 is continuous", ge=0, le=4)
     schedule: Literal["fixed", "random"] = _key("fixed", "`random` sets new secret phases for every probe")
@@ -216,7 +237,9 @@ class Amplification(PartTable):
 
 class Nist(Table):
     tests: str | tuple[str, ...] = _key("all", "`all`, `paper` (its nine), `none`, or a list of names")
-    sequence_bits: int = _key(40_000, "Length of each tested sequence; less where the run is shorter", ge=100, le=10**8)
+    sequence_bits: Annotated[int, Field(ge=100, le=10**8)] | Literal["auto"] = _key(
+        "auto", "Length of each tested sequence; with `auto`, each test takes the longest that gives about 100"
+    )
 
     @field_validator("tests")
     @classmethod

@@ -69,7 +69,7 @@ def check(value: Any, annotation: Any) -> Any:
     """`value` as the annotated type. Raises ValueError with what is wrong."""
     leaves = set(_leaves(annotation))
     if isinstance(value, Typed):
-        value = _parse(value, leaves <= {str, type(None)})
+        value = parse(value, leaves <= {str, type(None)})
     tidy = _tidy(value, leaves, 0)
     try:
         return (_adapter if _is_hashable(annotation) else _adapter.__wrapped__)(annotation).validate_python(tidy)
@@ -106,7 +106,8 @@ def _leaves(annotation: Any) -> Iterator[Any]:
             yield from _leaves(argument) if not isinstance(argument, list) else ()
 
 
-def _parse(text: str, is_text: bool) -> Any:
+def parse(text: str, is_text: bool = False) -> Any:
+    """The value that was typed: TOML, or else the words as they stand. `is_text` keeps digits as text too."""
     if problem := too_deep(text):
         raise ValueError(problem)
     try:

@@ -132,7 +132,8 @@ def test_a_figure_takes_any_column_as_its_x_axis_and_marks_estimates(tmp_path):
 
 
 def test_few_sequences_get_no_verdict_but_a_command_that_works(tmp_path, monkeypatch, capsys):
-    report = emulate(load_scenario("shadowed", {"probing.probes": 40_000, "ris.elements": [9, 9]}))
+    settings = {"probing.probes": 40_000, "ris.elements": [9, 9], "nist.sequence_bits": 40_000}
+    report = emulate(load_scenario("shadowed", settings))
     assert dict(nist_rows(report))["runs"][:3:2] == ["2 of 2", "too few"] and "too few" in report.nist_latex()
     assert report.nist_latex().count("&") == 2 + 6 * (1 + len(nist_rows(report))) and "_" not in report.nist_latex()
     monkeypatch.chdir(tmp_path)
