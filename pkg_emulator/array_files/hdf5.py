@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from pkg_emulator.errors import InputError
 
+HEAD_BYTES = 520
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NOT_NUMBERS = (b"char", b"logical", b"cell")
 
 
 def is_hdf5(head: bytes) -> bool:
-    """Whether a file's first 520 bytes are those of MATLAB 7.3."""
-    return head[512:520] == _SIGNATURE
+    """Whether a file's first `HEAD_BYTES` are those of MATLAB 7.3."""
+    return head[512:HEAD_BYTES] == _SIGNATURE
 
 
 @contextmanager
@@ -26,7 +27,9 @@ def opened(label: str, source: Path | IO[bytes]) -> Iterator[Any]:
     try:
         with h5py.File(source, "r") as file:
             yield file
-    except (OSError, KeyError, RuntimeError) as error:
+    except InputError:
+        raise
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
         raise InputError(f"{label} is a damaged or incomplete MATLAB file; save it again") from error
 
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from protocols.arrays import Reals, Samples
+from protocols.arrays import Mask, Reals, Samples
 from protocols.calibration.interface import Calibration, Expectation, Prediction, SecrecyLimit
 from protocols.calibration.modelled import imagined_eve
+from protocols.calibration.outages import LimitWithOutages, agree_on_detected
 from protocols.calibration.ranks import column_scores, held_bits, scores_of
 from protocols.calibration.selection import agree_on_transform
 from protocols.calibration.signs import OUTLIERS, Fit, compare_signs, refine, true_edges
@@ -66,12 +67,15 @@ class MeasuredCalibration(Calibration):
     in_dbm: bool = False
     """Whether the estimates are powers in dBm, and not amplitudes."""
     _transform: BlindTransform = field(default_factory=BlindTransform)
+    _detected: Mask | slice = field(default_factory=lambda: slice(None))
     _secret_share: float = 1.0
     _as_logged: bool = True
     _scored: Reals | None = None
     _kept: list[_Kept] = field(default_factory=list)
 
     def calibrate(self, leading: bool, estimates: Samples) -> Dialogue[list[Stream]]:
+        if isinstance(self.limit, LimitWithOutages):
+            estimates = yield from self._without_outages(leading, estimates, self.limit)
         values = preprocess(self.preprocessor, estimates)
         if self.in_dbm:
             self.origin = estimates
@@ -99,6 +103,18 @@ class MeasuredCalibration(Calibration):
             if bits := (yield from self._settle_bits(leading, scores, fit, clues)):
                 streams.append((yield from self._keep(leading, column, samples, scores.shape[1], fit, bits, clues)))
         return streams
+
+    def _without_outages(self, leading: bool, estimates: Samples, limit: LimitWithOutages) -> Dialogue[Samples]:
+        """Eve hears which probes are kept, so their numbers become a public clock."""
+        self._detected = yield from agree_on_detected(leading, self._powers(estimates), limit.detection_threshold_w)
+        numbers = np.flatnonzero(self._detected).astype(float)
+        kept = estimates[self._detected]
+        if len(preprocess(self.preprocessor, kept)) == len(kept):
+            self.outside = Outside(Public(clocks={"the probes' numbers": numbers}))
+        return kept
+
+    def _powers(self, estimates: Samples) -> Reals:
+        return np.asarray(10 ** (estimates.real / 10 - 3) if self.in_dbm else np.abs(estimates) ** 2)
 
     def _is_foretold(self, values: Samples) -> bool:
         """Whether the rest of the log tells of single rows. A mean over rows would hide that from the estimate.
@@ -164,8 +180,7 @@ class MeasuredCalibration(Calibration):
     def _varying_power(self, estimates: Samples, limit: SecrecyLimit) -> float:
         if np.iscomplexobj(estimates) and not limit.mean_power:
             return float(estimates.var(axis=0).mean())
-        powers = 10 ** (estimates.real / 10 - 3) if self.in_dbm else np.abs(estimates) ** 2
-        return float(powers.mean()) - limit.mean_power
+        return float(self._powers(estimates).mean()) - limit.mean_power
 
     def _resolution(self, most_bits: int | None) -> Resolution:
         return Resolution(self.quantizer, most_bits, counted_entropy)
@@ -205,7 +220,7 @@ class MeasuredCalibration(Calibration):
         return [kept.expectation for kept in self._kept]
 
     def streams_of(self, record: Samples, uplink: bool) -> list[Samples]:
-        table = self._transform.apply(preprocess(self.preprocessor, record))
+        table = self._transform.apply(preprocess(self.preprocessor, record[self._detected]))
         return [table[:, kept.column] for kept in self._kept]
 
     def log_loss(self, streams: Sequence[Quantized], predictions: Sequence[Prediction]) -> float:

@@ -8,12 +8,13 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from pkg_emulator.channel.drawn.learning import LearntStatistics
 from pkg_emulator.channel.drawn.measured_rates import Measured, measure
-from pkg_emulator.channel.drawn.sources import Draws, Sizes, taken
+from pkg_emulator.channel.drawn.sources import ChannelFile, Draws, Sizes, taken
 from pkg_emulator.channel.geometry import MAX_SNR_DB, watts
 from pkg_emulator.channel.interface import Arrays, ChannelModel, EvesUse, Link, Sampler
 from pkg_emulator.channel.matrices import Matrices, MatrixSampler
@@ -21,12 +22,17 @@ from pkg_emulator.channel.rates import Rates
 from pkg_emulator.errors import InputError
 from pkg_emulator.randomness import complex_normal, generator
 from pkg_emulator.scenario.settings import Settings
-from protocols.arrays import Complex, Reals
+from protocols.arrays import Complex, Mask, Reals
 from protocols.calibration.interface import SecrecyLimit
+from protocols.calibration.outages import LimitWithOutages, detection_threshold
 from protocols.secrecy.estimated.invariants import matched_by_packet, share_left_by
 
 _FOR_COMPARISON = 10_000
 """Draws on which the designs other than the chosen one are judged."""
+_NO_PATH_SNR = 1e-4
+"""Below this, a draw has no path from Alice to Bob."""
+_RARE_OUTAGES = 0.01
+"""So small a share of such draws is not worth a message."""
 _CAVEAT = "the channel's statistics are learnt from draws"
 
 
@@ -132,7 +138,31 @@ class DrawnLink(Link):
 
     @cached_property
     def _learnt(self) -> Measured:
-        return self._measure(self.training)
+        return self._measure(self._training_in_use)
+
+    def _has_no_path(self, signals: Complex) -> Mask:
+        return np.asarray(np.mean(np.abs(signals[..., 0]) ** 2, axis=1) < _NO_PATH_SNR * min(self.noises_w))
+
+    @cached_property
+    def _detection_threshold_w(self) -> float | None:
+        """A power between the noise and the signal, if many training draws have no path and the others are strong."""
+        if self.settings.probing.random_pilots:  # the audit pairs each pilot with a probe, so none may be left out
+            return None
+        no_path = self._has_no_path(self.training)
+        if no_path.mean() < _RARE_OUTAGES or np.count_nonzero(~no_path) < 10:
+            return None
+        received_w = float(np.mean(np.abs(self.training[~no_path, :, 0]) ** 2))
+        highest_w = received_w / 8  # a higher one would change the law of the probes that are kept
+        if highest_w < max(self.noises_w):
+            return None
+        return min(highest_w, detection_threshold(max(self.noises_w), self.training.shape[1]))
+
+    @cached_property
+    def _training_in_use(self) -> Complex:
+        """The training draws that are like the probes which the parties keep."""
+        if self._detection_threshold_w is None:
+            return self.training
+        return self.training[~self._has_no_path(self.training)]
 
     @cached_property
     def _fresh(self) -> Measured:
@@ -143,7 +173,7 @@ class DrawnLink(Link):
         return found._replace(rates=Rates(*(rate * float(self._new.mean()) for rate in vars(found.rates).values())))
 
     @cached_property
-    def _new(self) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
+    def _new(self) -> Mask:
         """Which probes' gains are unlike all earlier ones, in training too."""
         width = self.signals.shape[1]
         gains = np.concatenate([self.training[:, width // 2, 0], self.signals[:, width // 2, 0]]).astype(np.complex64)
@@ -158,7 +188,7 @@ class DrawnLink(Link):
         return None
 
     def secrecy_limit(self) -> SecrecyLimit:
-        gains, heard = self.training[..., 0], self.training.astype(complex)
+        gains, heard = self._training_in_use[..., 0], self._training_in_use.astype(complex)
         heard[..., 1 + heard.shape[2] // 2 :] *= watts(self.settings.bob.power_dbm) ** 0.5
         heard += (
             complex_normal(generator(self.settings.seed, "the parties' model"), *heard.shape) * self.noises_w[1] ** 0.5
@@ -171,7 +201,10 @@ class DrawnLink(Link):
         if not self.settings.probing.check_statistics:
             power = np.inf
         mean_power = float(np.mean(np.abs(gains.mean(axis=0)) ** 2))
-        return SecrecyLimit(share, power, 0.0 if self.why_nothing_is_new() else np.inf, (_CAVEAT,), 1.0, mean_power)
+        limit = SecrecyLimit(share, power, 0.0 if self.why_nothing_is_new() else np.inf, (_CAVEAT,), 1.0, mean_power)
+        if self._detection_threshold_w is None:
+            return limit
+        return LimitWithOutages(**vars(limit), detection_threshold_w=self._detection_threshold_w)
 
     def as_assumed(self) -> Link:
         """The parties go by the training draws, which have Eve where they assume her."""
@@ -186,14 +219,22 @@ class DrawnLink(Link):
         notes = [
             f"The rates are measured on the {len(self.signals):,} draws of the probes, which training did not use."
         ]
-        if not self._new.all():
-            notes.append(f"{np.count_nonzero(~self._new):,} of those draws repeat earlier ones, and hold no key.")
+        no_path = self._has_no_path(self.signals)
+        if self._detection_threshold_w is not None:
+            notes.append(
+                f"{np.count_nonzero(no_path):,} of those draws have no path from Alice to Bob. "
+                "The parties leave out the probes in which the reference party detects no pilot."
+            )
+        if repeats := np.count_nonzero(~self._new & ~no_path):
+            notes.append(f"{repeats:,} of those draws repeat earlier ones, and hold no key.")
         if self.settings.channel.file is not None:
             notes.append("Every seed uses the same draws of the file; only the noise differs.")
+            notes += ChannelFile(Path(self.settings.channel.file)).notes
         return notes
 
     def why_nothing_is_new(self) -> str | None:
-        if self._new.mean() >= 0.1:
+        with_path = np.count_nonzero(~self._has_no_path(self.signals))
+        if np.count_nonzero(self._new) >= 0.1 * (with_path if self._detection_threshold_w else len(self._new)):
             return None
         return "the channel is frozen, or repeats the same few draws; let it move, or give it more draws"
 

@@ -1,8 +1,10 @@
 """The draws of a plug-in or a file, checked, as one stream of matrices in time order."""
 
+import contextlib
 import copy
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +24,7 @@ from protocols.parts import blame, fault, returned_array
 _AXES = {"alice_ris": "M, N", "ris_receivers": "K + 1, N", "direct": "K + 1, M", "bob_eve": "K"}
 _VALUES_AT_ONCE = 2**19
 _LARGEST_GAIN = 1e6
+_FEWEST_DRAWS = 100
 
 Draws = Iterator[tuple[Complex, ...]]
 """Chunks of the four arrays of `channel.matrices.Matrices`."""
@@ -96,32 +99,78 @@ def _returned(part: Channel, name: str, value: Any, sizes: Sizes) -> NDArray[Any
 
 
 class ChannelFile:
-    """Only the arrays' shapes are read when it is opened."""
+    """Only the arrays' shapes are read when it is opened.
+
+    Attributes:
+        count: The number of draws.
+        sizes: M, N, K and F.
+        notes: What a reader of the report should know of how the file was read.
+    """
 
     def __init__(self, path: Path) -> None:
-        self._path, found = path, stored_arrays(path)
-        self._arrays = {name: found[name] for name in _AXES if name in found}
-        needed = ["direct", *["alice_ris", "ris_receivers"] * bool({"alice_ris", "ris_receivers"} & found.keys())]
-        for name in needed:
-            if name not in found:
-                others = ", ".join(other[:40] for other in list(found)[:12]) or "none"
-                raise self._error(
-                    f"there is no array of numbers `{name}`, of shape (n, {_AXES[name]}); it has {others}"
-                )
-        self.count, receivers, antennas = self._shape("direct")[:3]
+        self._path = path
+        self.notes: list[str] = []
+        self._arrays = self._recognised(stored_arrays(path))
+        self._draw_axis = self._find_draw_axis()
+        self.count, self.sizes = self._count_and_sizes(self._draw_axis)
+        if self._draw_axis:
+            self.notes.append(f"The last axis of each array in the channel file is read as its {self.count:,} draws.")
+
+    def _recognised(self, found: dict[str, Stored]) -> dict[str, Stored]:
+        """The channel's arrays under our names for them. `Bob_Eve`, `bobEve` and `room.bob_eve` all are `bob_eve`."""
+        ours = {_letters(name): name for name in _AXES}
+        arrays = {name: found[name] for name in _AXES if name in found}
+        exact, unused = set(arrays), []
+        for written in (written for written in found if written not in exact):
+            name = ours.get(_letters(written.rpartition(".")[2]))
+            if name is None or name in exact:
+                unused.append(written)
+            elif name in arrays:
+                raise self._error(f"several arrays could be `{name}`, among them `{written[:40]}`; keep one")
+            else:
+                arrays[name] = found[written]
+        has_ris = "alice_ris" in arrays or "ris_receivers" in arrays
+        for name in ("direct", "alice_ris", "ris_receivers") if has_ris else ("direct",):
+            if name not in arrays:
+                expected = f"`{name}`, of shape (n, {_AXES[name]})"
+                raise self._error(f"there is no array of numbers {expected}; it has {_listed(list(found))}")
+        if unused:
+            self.notes.append(f"These arrays in the channel file are not used: {_listed(unused)}.")
+            if absent := [name for name in _AXES if name not in arrays]:
+                self.notes[-1] += f" It has no {' and no '.join(absent)}, so those links are taken to be 0."
+        return arrays
+
+    def _find_draw_axis(self) -> int:
+        """0, or -1 where the shapes fit only with the draws last, or would otherwise leave too few to train on."""
+        counts = {}
+        for axis in (0, -1):
+            with contextlib.suppress(InputError):
+                counts[axis] = self._count_and_sizes(axis)[0]
+        return -1 if counts.get(0, 0) < _FEWEST_DRAWS <= counts.get(-1, 0) else 0
+
+    def _count_and_sizes(self, axis: int) -> tuple[int, Sizes]:
+        """If the draws lie along this axis. Raises InputError where the shapes do not go together."""
+        shapes = {name: self._shape(name, axis) for name in self._arrays}
+        count, receivers, antennas = shapes["direct"][:3]
         if receivers < 2 or not antennas:
             raise self._wrong_shape("direct", "with Bob and at least one antenna of Eve's")
-        elements = self._shape("alice_ris")[2] if "alice_ris" in self._arrays else 0
-        widths = [shape[-1] for name in self._arrays if len(shape := self._shape(name)) > _rank(name)]
-        self.sizes = Sizes(antennas, elements, receivers - 1, max([1, *widths]))
-        for name in self._arrays:
-            shape = (self.count, *self.sizes.shapes[name])
-            if self._shape(name) not in (shape, (*shape, 1), (*shape, self.sizes.subcarriers)):
-                raise self._wrong_shape(name, f"= {shape} to go with the other arrays")
+        elements = shapes["alice_ris"][2] if "alice_ris" in shapes else 0
+        widths = [shape[-1] for name, shape in shapes.items() if len(shape) > _rank(name)]
+        sizes = Sizes(antennas, elements, receivers - 1, max([1, *widths]))
+        for name, shape in shapes.items():
+            expected = (count, *sizes.shapes[name])
+            if shape not in (expected, (*expected, 1), (*expected, sizes.subcarriers)):
+                raise self._wrong_shape(name, f"= {expected} to go with the other arrays")
+        return count, sizes
 
-    def _shape(self, name: str) -> tuple[int, ...]:
-        stored: Stored = self._arrays[name]
-        shape = stored.shape + (1,) * (_rank(name) - len(stored.shape)) * stored.from_matlab
+    def _shape(self, name: str, axis: int) -> tuple[int, ...]:
+        """With the axis of the draws moved to the front."""
+        stored = self._arrays[name]
+        shape = stored.shape
+        if axis:
+            shape = shape[-1:] + shape[:-1]
+        elif stored.from_matlab:
+            shape += (1,) * (_rank(name) - len(shape))
         if len(shape) - _rank(name) not in (0, 1):
             raise self._wrong_shape(name, "with the draw first")
         return shape
@@ -146,17 +195,17 @@ class ChannelFile:
         return self._read(sizes)
 
     def _read(self, sizes: Sizes) -> Draws:
-        streams = [stored.pieces(sizes.chunk) for stored in self._arrays.values()]
+        streams = [stored.pieces(self._draw_axis, sizes.chunk) for stored in self._arrays.values()]
         for index, pieces in enumerate(zip(*streams, strict=True)):
             arrays = {}
             for name, piece in zip(self._arrays, pieces, strict=True):
                 if not (sound := (np.abs(piece) < _LARGEST_GAIN).reshape(len(piece), -1).all(axis=1)).all():
                     draw = index * sizes.chunk + int(sound.argmin())
-                    expected = f"expected finite gains of shape {self._shape(name)}"
+                    expected = f"expected finite gains of shape {self._arrays[name].shape}"
                     raise self._error(
                         f"`{name}` holds NaN or a huge value in draw {draw:,}, counted from 0; {expected}"
                     )
-                shape = self._shape(name)[1:]
+                shape = self._shape(name, self._draw_axis)[1:]
                 arrays[name] = piece.reshape(len(piece), *(shape[:-1] if shape[_rank(name) - 1 :] == (1,) else shape))
             yield _arranged(arrays, sizes, len(pieces[0]))
 
@@ -164,6 +213,14 @@ class ChannelFile:
 def _rank(name: str) -> int:
     """Without an axis for the subcarriers."""
     return 2 + _AXES[name].count(",")
+
+
+def _letters(name: str) -> str:
+    return re.sub("[^a-z0-9]", "", name.lower())
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(name[:40] for name in names[:12]) or "none"
 
 
 def taken(draws: Draws, first: int, count: int) -> Draws:
