@@ -42,7 +42,7 @@ def is_authentic(key: bytes, frame: Frame) -> bool:
     return constant_time.bytes_eq(frame.mac, seal(key, frame.sender, frame.number, frame.message).mac)
 
 
-def confirm(leading: bool, bootstrap_key: bytes, key: bytes, pads: Bits) -> Dialogue[None]:
+def confirm(is_reference: bool, bootstrap_key: bytes, key: bytes, pads: Bits) -> Dialogue[None]:
     """Each party shows that it holds `key`.
 
     Its tag is hidden under its own half of `pads`, hash output that is then thrown away, so the tags
@@ -50,6 +50,6 @@ def confirm(leading: bool, bootstrap_key: bytes, key: bytes, pads: Bits) -> Dial
     """
     digest = np.unpackbits(np.frombuffer(_mac(bootstrap_key, b"confirmation", key), np.uint8))
     tags = [Message.of("confirmation", tag) for tag in (digest[: len(pads)] ^ pads).reshape(2, -1)]
-    exchanged = yield from swap(leading, tags[not leading])
+    exchanged = yield from swap(is_reference, tags[not is_reference])
     if list(exchanged) != tags:
         raise Abort("key confirmation failed: the amplifier gave the parties different keys")

@@ -16,7 +16,8 @@ from protocols.arrays import Bits
 
 Charge = Literal["leak", "entropy", "free"]
 """`leak`: every bit is taken off the key. `entropy`: it counts among what Eve has observed.
-`free`: it does not depend on the samples."""
+`free`: it does not depend on the samples, or it is an abort, after which there is no key."""
+NEVER_SENT = "a party waits for a message that the other never sends"
 
 
 class Abort(Exception):
@@ -82,6 +83,13 @@ class Message:
         """What it takes off the key."""
         return self.length + self.adjustment if self.charge == "leak" else 0
 
+    @property
+    def abort_reason(self) -> str | None:
+        """Why its sender gives up, if it is an abort. A plug-in's message never is."""
+        if self.kind == "abort" and self.charge == "free":
+            return self.data.decode(errors="replace")
+        return None
+
 
 _Result = TypeVar("_Result")
 _Other = TypeVar("_Other")
@@ -103,9 +111,26 @@ def relay(dialogue: Dialogue[_Result], check: Callable[[Message], Message]) -> D
             yield check(outgoing)
 
 
-def swap(leading: bool, own: Message) -> Dialogue[tuple[Message, Message]]:
+def announcing_aborts(dialogue: Dialogue[_Result]) -> Dialogue[_Result]:
+    """The same dialogue. If it raises `Abort`, the other party is told first; if the other aborts, so does this."""
+    received = None
+    while True:
+        try:
+            outgoing = dialogue.send(received)
+        except StopIteration as end:
+            return end.value  # type: ignore[no-any-return]
+        except Abort as abort:
+            reason = str(abort).encode(errors="replace")
+            yield Message("abort", reason, 8 * len(reason), "free")
+            raise
+        received = yield outgoing
+        if received is not None and received.abort_reason is not None:
+            raise Abort(received.abort_reason)
+
+
+def swap(is_reference: bool, own: Message) -> Dialogue[tuple[Message, Message]]:
     """Each party sends one message. Returns the reference party's, then the follower's."""
-    if leading:
+    if is_reference:
         yield own
         return own, (yield None)
     theirs = yield None
@@ -121,7 +146,7 @@ def converse(first: Dialogue[_Result], second: Dialogue[_Other]) -> tuple[_Resul
     while len(results) < 2:
         ready = [side for side in (0, 1) if side not in results and (inboxes[side] or not waiting[side])]
         if not ready:
-            raise Abort("a party waits for a message that the other never sends")
+            raise Abort(NEVER_SENT)
         side = ready[0]
         try:
             outgoing = dialogues[side].send(inboxes[side].popleft() if waiting[side] else None)

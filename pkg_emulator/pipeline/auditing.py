@@ -10,8 +10,9 @@ from pkg_emulator.pipeline.calibrating import Knowledge
 from pkg_emulator.report import data
 from pkg_emulator.scenario.settings import Settings
 from pkg_emulator.simulation import audit, hardware
+from pkg_emulator.simulation.agreement import Agreement
 from pkg_emulator.simulation.eavesdropping import Eavesdropping
-from pkg_emulator.simulation.session import Agreement, Probing
+from pkg_emulator.simulation.session import Probing
 from protocols.agreement import Party
 from protocols.arrays import Complex, Samples
 from protocols.quantization.cells import Table
@@ -64,7 +65,7 @@ def audited(
     unchecked = _why_unchecked(reference, knowledge, link, bound, probing.eve.view.transmitted is not None)
     if bound is None and not unchecked:  # the parties' estimator is no check on itself
         entropy = min(entropy, streams[0].log_loss(predictions[0].mean, predictions[0].deviation))
-    secret = audit.secret_bits(entropy, bound, reference.plan.epsilon)
+    secret = audit.secret_bits(entropy, bound, reference.config.epsilon)
     if bound is None:  # she may solve for what no linear estimate shows, such as a small surface's phases
         secret = min(secret, link.secrecy_limit().ceiling * 2 * probing.ideal[0].size)
     justified = 0 if decoded else max(0, math.floor(secret) - sum(message.leaked_bits for message in messages))
@@ -109,4 +110,4 @@ def _real_bound(reference: Party, knowledge: Knowledge, link: Link) -> Account |
     if link.as_assumed() is link:
         return reference.account
     raw_bits = sum(stream.bits.size for stream in reference.streams)
-    return modelled_account(tables, model, raw_bits, reference.plan.epsilon, None, reference.errors_public)
+    return modelled_account(tables, model, raw_bits, reference.config.epsilon, None, reference.errors_public)

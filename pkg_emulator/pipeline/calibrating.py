@@ -2,33 +2,27 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pkg_emulator.channel.interface import Link
 from pkg_emulator.errors import InputError
 from pkg_emulator.pipeline.loading import Scenario, most_bits, part_of, settings_of
-from pkg_emulator.randomness import generator
+from pkg_emulator.pipeline.parties import part_maker
 from pkg_emulator.scenario.settings import Settings
 from pkg_emulator.simulation.hardware import NEPERS_A_DB
 from protocols.calibration.errors import with_errors
-from protocols.calibration.interface import Calibration
-from protocols.calibration.measured import MeasuredCalibration
-from protocols.calibration.modelled import ModelledCalibration
-from protocols.calibration.offsets import ODD_LAGS, Mismatch, OffsetCalibration
-from protocols.parts import with_options
+from protocols.calibration.offsets import ODD_LAGS, Mismatch
+from protocols.party_inputs import PublicCalibration
 from protocols.preprocessing.components import Components
 from protocols.preprocessing.interface import changes_values, decorrelates
-from protocols.quantization.cells import Scheme, Table
+from protocols.public_calibrations import WithModel, WithOffsets, WithoutModel
 from protocols.secrecy.proved.resolution import Resolution
 from protocols.source import Model
-
-_NAMES = "Alice", "Bob"
 
 
 @dataclass(frozen=True)
 class Knowledge:
-    alice: Calibration
-    bob: Calibration
+    calibration: PublicCalibration
     linear: bool
     """Whether the streams are linear in the estimates."""
     decorrelate: bool
@@ -56,13 +50,14 @@ def prior_knowledge(scenario: Scenario, link: Link) -> Knowledge:
             'set preprocessing.name to "none" or "magnitude"'
         )
     known, kept = _model(link, decorrelate, settings) if linear else None, None
+    calibration: PublicCalibration
     if known is None:
-        alice, bob = (_measured(scenario, link, name, decorrelate) for name in _NAMES)
+        calibration = _measured(scenario, link, decorrelate)
     else:
-        alice, bob, kept = _modelled(scenario, *known)
+        calibration, kept = _modelled(scenario, *known)
     if hardware.has_offsets and uses_phase:
-        alice, bob = (OffsetCalibration(inner, _mismatch(settings, link)) for inner in (alice, bob))
-    return Knowledge(alice, bob, linear, decorrelate, kept, settings)
+        calibration = WithOffsets(calibration, _mismatch(settings, link))
+    return Knowledge(calibration, linear, decorrelate, kept, settings)
 
 
 def _model(link: Link, decorrelate: bool, settings: Settings) -> tuple[Components, Model] | None:
@@ -87,43 +82,29 @@ def _mismatch(settings: Settings, link: Link) -> Mismatch:
     )
 
 
-def _measured(scenario: Scenario, link: Link, name: str, decorrelate: bool) -> Calibration:
+def _measured(scenario: Scenario, link: Link, decorrelate: bool) -> WithoutModel:
     preprocessor, limit = part_of(scenario, "preprocessing"), link.secrecy_limit()
     caveats, measure = limit.caveats, settings_of(scenario).hardware.measure
     if measure != "complex":
         caveats += (f"the parties have no model of {'an RSSI' if measure == 'rssi' else 'magnitudes'}",)
     if changes_values(preprocessor):
         caveats += (f'the parties have no model of what the preprocessor "{preprocessor.name}" returns',)
-    rng = generator(settings_of(scenario).seed, f"{name}'s survey")
-    quantizer = part_of(scenario, "quantizer")
-    return MeasuredCalibration(
-        preprocessor, decorrelate, quantizer, most_bits(scenario), caveats, rng, limit=limit, in_dbm=measure == "rssi"
+    return WithoutModel(
+        part_maker(scenario, "preprocessing"),
+        decorrelate,
+        part_maker(scenario, "quantizer"),
+        most_bits(scenario),
+        caveats,
+        limit,
+        in_dbm=measure == "rssi",
     )
 
 
-def _modelled(scenario: Scenario, components: Components, model: Model) -> tuple[Calibration, Calibration, list[int]]:
-    """Alice's, Bob's, and the streams that they keep."""
+def _modelled(scenario: Scenario, components: Components, model: Model) -> tuple[WithModel, list[int]]:
+    """With the streams that the parties keep."""
     settings = settings_of(scenario)
     resolution = Resolution(part_of(scenario, "quantizer"), most_bits(scenario))
     bits = resolution.allocate(model)
     kept = list(bits)
     schemes = [resolution.scheme(bits[index], model.streams[index].source) for index in kept]
-
-    def own_copy(scheme: Scheme) -> Scheme:
-        """A quantizer with memory may keep state, which the parties must not share."""
-        if isinstance(scheme, Table):
-            return scheme
-        return replace(scheme, quantizer=with_options(part_of(scenario, "quantizer"), {"bits": scheme.quantizer.bits}))
-
-    alice, bob = (
-        ModelledCalibration(
-            components.only(kept),
-            model.only(kept),
-            [own_copy(scheme) for scheme in schemes],
-            uplink=name == "Alice",
-            check_statistics=settings.probing.check_statistics,
-            rng=generator(settings.seed, f"{name}'s survey"),
-        )
-        for name in _NAMES
-    )
-    return alice, bob, kept
+    return WithModel(components.only(kept), model.only(kept), schemes, settings.probing.check_statistics), kept

@@ -1,46 +1,120 @@
-"""Making Alice and Bob from a scenario."""
+"""From a scenario to what each party is built from, and to the link that joins them.
+
+Each user has a key agreement of his own with the base station. No two of them share a generator.
+"""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pkg_emulator.errors import InputError
 from pkg_emulator.pipeline.loading import Scenario, part_of, settings_of
+from pkg_emulator.plugins.options import build
 from pkg_emulator.randomness import generator
-from protocols.agreement import Party, Plan
+from pkg_emulator.simulation.agreement import Agreement, agree
+from protocols.agreement import Party
 from protocols.arrays import Samples
 from protocols.calibration.interface import Calibration
+from protocols.messages import Message
+from protocols.party_inputs import KeyCaps, PublicCalibration, PublicConfig, Record, Roles, Secrets
 from protocols.preprocessing.interface import preprocess
 from protocols.reconciliation.ldpc import Ldpc
+
+_BOOTSTRAP_KEY_BYTES = 32
+
+
+def public_config(
+    scenario: Scenario,
+    roles: Roles,
+    calibration: PublicCalibration,
+    most_estimated_bits: float = math.inf,
+    most_proved_bits: float = math.inf,
+) -> PublicConfig:
+    """What the two parties of `roles` settle beforehand. The two limits are those of `KeyCaps`."""
+    settings = settings_of(scenario)
+    reconciler = part_of(scenario, "reconciliation")
+    if isinstance(reconciler, Ldpc) and (problem := reconciler.why_unavailable()):
+        raise InputError(f"reconciliation.{problem}")
+    return PublicConfig(
+        roles=roles,
+        calibration=calibration,
+        make_reconciler=part_maker(scenario, "reconciliation"),
+        soft_decoding=settings.reconciliation.decoding == "soft",
+        code_seed=int(_generator(scenario, roles, "codes").integers(2**62)),
+        make_amplifier=part_maker(scenario, "amplification"),
+        epsilon=settings.amplification.epsilon,
+        caps=KeyCaps(most_estimated_bits, most_proved_bits, wanted=settings.probing.key_bits or math.inf),
+    )
+
+
+def part_maker(scenario: Scenario, table: str) -> Callable[[], Any]:
+    """Makes a fresh part at each call. It holds the part and its options, and nothing else of the scenario."""
+    maker, options = scenario._parts[table]
+    return partial(build, maker, options)
+
+
+def secrets_of(scenario: Scenario, roles: Roles, name: str) -> Secrets:
+    """Those of the party `name` in the agreement between the two of `roles`."""
+    return Secrets(
+        bootstrap_key=_generator(scenario, roles, "bootstrap key").bytes(_BOOTSTRAP_KEY_BYTES),
+        hashing_rng=_generator(scenario, roles, f"{name}'s seeds"),
+        estimation_rng=_generator(scenario, roles, f"{name}'s survey"),
+    )
+
+
+def agree_over_link(
+    scenario: Scenario,
+    alice: Party,
+    bob: Party,
+    wiretap: Callable[[Message], Message] = lambda message: message,
+    start_ns: int = 0,
+    only_quantize: bool = False,
+) -> Agreement:
+    """`simulation.agreement.agree`, over a link of their own that is as the scenario says."""
+    link = settings_of(scenario).link
+    return agree(
+        alice,
+        bob,
+        latency_ms=link.latency_ms,
+        loss=link.loss,
+        rng=_generator(scenario, alice.config.roles, "the public link"),
+        start_ns=start_ns,
+        wiretap=wiretap,
+        only_quantize=only_quantize,
+    )
+
+
+def _generator(scenario: Scenario, roles: Roles, name: str) -> np.random.Generator:
+    """The generator `name` of one agreement. A further user's name is added to it, so that Bob's never changes."""
+    if roles.user != "Bob":
+        name = f"{name}, with {roles.user}"
+    return generator(settings_of(scenario).seed, name)
+
+
+@dataclass(frozen=True)
+class _Ready(PublicCalibration):
+    calibration: Calibration
+
+    def for_party(self, is_base_station: bool, record: Record, rng: np.random.Generator) -> Calibration:
+        return self.calibration
 
 
 def party(
     scenario: Scenario,
     name: str,
-    leading: bool,
+    is_reference: bool,
     calibration: Calibration,
     on_stage: Callable[[str], None],
     most_key_bits: float = math.inf,
-    most_proved_bits: float = math.inf,
 ) -> Party:
-    """Alice or Bob, with parts and random numbers of its own."""
-    settings = settings_of(scenario)
-    reconciler = part_of(scenario, "reconciliation")
-    if isinstance(reconciler, Ldpc) and (problem := reconciler.why_unavailable()):
-        raise InputError(f"reconciliation.{problem}")
-    plan = Plan(
-        reconciler=reconciler,
-        soft=settings.reconciliation.decoding == "soft",
-        amplifier=part_of(scenario, "amplification"),
-        epsilon=settings.amplification.epsilon,
-        code_seed=int(generator(settings.seed, "codes").integers(2**62)),
-        bootstrap_key=generator(settings.seed, "bootstrap key").bytes(32),
-        most_key_bits=most_key_bits,
-        most_proved_bits=most_proved_bits,
-        wanted_bits=settings.probing.key_bits or math.inf,
-    )
-    return Party(leading, calibration, plan, generator(settings.seed, f"{name}'s seeds"), on_stage)
+    """Former way to make a party, which pipeline/measured.py still uses."""
+    roles = Roles(base_station_is_reference=is_reference == (name == "Alice"))
+    config = public_config(scenario, roles, _Ready(calibration), most_key_bits)
+    return Party(name, config, secrets_of(scenario, roles, name), Record(np.empty((0, 1))), on_stage)
 
 
 def check_complex(scenario: Scenario, estimates: Samples, why_real: str) -> None:

@@ -9,8 +9,8 @@ from pkg_emulator.pipeline.link_budget import link_budget
 from pkg_emulator.pipeline.loading import Scenario, load_scenario, maker_of, part_of, resolved, settings_of
 from pkg_emulator.plugins.registry import class_of
 from pkg_emulator.scenario.settings import MAX_PROBES
-from protocols.calibration.modelled import ModelledCalibration
 from protocols.planning import dependable_bits
+from protocols.public_calibrations import WithModel
 from protocols.quantization.cells import Cells
 from protocols.reconciliation.ldpc import Ldpc
 
@@ -48,14 +48,14 @@ def _dependable_bits(scenario: Scenario, probes: int) -> float:
             raise _refusal(f"on this link it would take about {probes:,} probes or more, which do not fit") from None
     if settings.hardware.has_offsets:
         raise _refusal("what it costs to undo the [hardware] offsets is not known beforehand")
-    party = prior_knowledge(scenario, link_budget(scenario).link.as_assumed()).alice
-    if not isinstance(party, ModelledCalibration):
+    known = prior_knowledge(scenario, link_budget(scenario).link.as_assumed()).calibration
+    if not isinstance(known, WithModel):
         raise _refusal("the parties have no model of their samples with this channel, hardware and preprocessor")
-    tables = [scheme for scheme in party.schemes if isinstance(scheme, Cells)]
-    if len(tables) < len(party.schemes):
+    tables = [scheme for scheme in known.schemes if isinstance(scheme, Cells)]
+    if len(tables) < len(known.schemes):
         name = settings.quantizer.name
         raise _refusal(f'the quantizer "{name}" reads more than one real sample at a time, so its leak is not known')
-    return dependable_bits(tables, party.model, settings.amplification.epsilon, party.check_statistics)
+    return dependable_bits(tables, known.model, settings.amplification.epsilon, known.check_statistics)
 
 
 def _refusal(why: str) -> InputError:

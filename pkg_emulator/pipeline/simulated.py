@@ -9,16 +9,19 @@ from pkg_emulator.pipeline.auditing import audited
 from pkg_emulator.pipeline.calibrating import Knowledge, prior_knowledge
 from pkg_emulator.pipeline.link_budget import LinkBudget, link_budget
 from pkg_emulator.pipeline.loading import Scenario, maker_of, part_of, settings_of, words_of
-from pkg_emulator.pipeline.parties import check_complex, party
+from pkg_emulator.pipeline.parties import agree_over_link, check_complex, public_config, secrets_of
 from pkg_emulator.pipeline.running import Stopwatch
 from pkg_emulator.plugins.options import option_types
 from pkg_emulator.report import data
 from pkg_emulator.report.result import Report
 from pkg_emulator.scenario.consistency import idle_keys
 from pkg_emulator.scenario.settings import Eve, Hardware
+from pkg_emulator.simulation.agreement import Agreement
 from pkg_emulator.simulation.radios import as_reported
-from pkg_emulator.simulation.session import Agreement, Probing, agree, probe
+from pkg_emulator.simulation.session import Probing, probe
+from protocols.agreement import Party
 from protocols.messages import Message
+from protocols.party_inputs import Record, Roles
 
 
 def closed_forms(scenario: Scenario, watch: Stopwatch) -> Report:
@@ -101,8 +104,10 @@ def _agree(
     settings = settings_of(scenario)
     rates = link.rates()
     limits = settings.probing.probes * rates.one_way_bits, settings.probing.probes * rates.joint_bits
-    alice = party(scenario, "Alice", link.alice_leads, knowledge.alice, watch.enter, *limits)
-    bob = party(scenario, "Bob", not link.alice_leads, knowledge.bob, watch.enter, *limits)
+    roles = Roles(base_station_is_reference=link.alice_leads)
+    config = public_config(scenario, roles, knowledge.calibration, *limits)
+    alice = Party("Alice", config, secrets_of(scenario, roles, "Alice"), Record(probing.alice), watch.enter)
+    bob = Party("Bob", config, secrets_of(scenario, roles, "Bob"), Record(probing.bob), watch.enter)
     error_share = min(1.0, math.sqrt(sum(link.noises_w) / link.signal_w))
 
     def wiretap(message: Message) -> Message:
@@ -112,7 +117,7 @@ def _agree(
             watch.on_progress(watch.stage, min(1.0, alice.leaks["reconciliation"] / (expected + 1)))
         return probing.eve.wiretap(message)
 
-    return agree(settings, (alice, probing.alice), (bob, probing.bob), wiretap, probing.end_ns, only_quantize)
+    return agree_over_link(scenario, alice, bob, wiretap, probing.end_ns, only_quantize)
 
 
 def _shortfall(wanted: int | None, bits: int | None) -> list[str]:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from protocols.agreement import Party, is_soft
+from protocols.agreement import Party
 from protocols.arrays import Bits, Reals
 from protocols.calibration.checks import FALSE_ALARM
 from protocols.calibration.interface import Prediction
@@ -36,10 +36,10 @@ def eve_bits(quantized: Quantized, mean: Reals) -> Bits:
 
 def decodes(party: Party, transcript: Sequence[Message], predictions: Sequence[Prediction]) -> bool:
     """Whether Eve's own decoder finds the reference party's bits from the transcript."""
-    streams, plan = party.streams, party.plan
+    streams, seed = party.streams, party.config.code_seed
     assert party.layout is not None
     beliefs = [_beliefs(stream, prediction) for stream, prediction in zip(streams, predictions, strict=True)]
-    found = overhear_planes(plan.reconciler, beliefs, party.layout, is_soft(plan, streams), plan.code_seed, transcript)
+    found = overhear_planes(party.reconciler, beliefs, party.layout, party.decodes_softly, seed, transcript)
     return found is not None and all(map(np.array_equal, found, (stream.labels() for stream in streams)))
 
 

@@ -1,4 +1,4 @@
-"""One session in simulated time: the probing, then the key agreement on the public link."""
+"""One session in simulated time: the probing. The key agreement follows in agreement.py."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,13 +10,16 @@ from pkg_emulator.channel.geometry import watts
 from pkg_emulator.channel.interface import Link
 from pkg_emulator.randomness import generator
 from pkg_emulator.scenario.settings import Settings
+from pkg_emulator.simulation import agreement
+from pkg_emulator.simulation.agreement import Agreement as Agreement
 from pkg_emulator.simulation.air import Air
 from pkg_emulator.simulation.hardware import reported
-from pkg_emulator.simulation.link import Endpoint, Process, PublicLink, Sent
+from pkg_emulator.simulation.link import run_processes
 from pkg_emulator.simulation.radios import Alice, Bob, Eve, ris_controller
 from protocols.agreement import Party
 from protocols.arrays import Complex, Samples
 from protocols.messages import Message
+from protocols.party_inputs import Record
 
 
 @dataclass(frozen=True)
@@ -32,32 +35,13 @@ class Probing:
     end_ns: int
 
 
-@dataclass(frozen=True)
-class Agreement:
-    """The parties once nothing more is sent."""
-
-    alice: Party
-    bob: Party
-    transcript: list[Sent]
-    abort_reason: str | None
-    seconds: float
-
-    @property
-    def reference(self) -> Party:
-        return self.alice if self.alice.leading else self.bob
-
-    @property
-    def follower(self) -> Party:
-        return self.bob if self.alice.leading else self.alice
-
-
 def probe(settings: Settings, link: Link, attacker: Attacker, on_progress: Callable[[str, float], None]) -> Probing:
     """Send every pilot."""
     env = simpy.Environment()
     air, control_link = Air(env, settings, link, controls_ris(attacker)), simpy.Store(env)
     alice, bob = Alice("Alice", env, air, settings), Bob("Bob", env, air, settings)
     eve = Eve(attacker, air, settings, keep_uplink=link.eves_use != "downlink")
-    _run(
+    run_processes(
         env,
         alice.probe(link.w, link.phases, watts(settings.bob.power_dbm), control_link),
         bob.probe(),
@@ -70,50 +54,10 @@ def probe(settings: Settings, link: Link, attacker: Attacker, on_progress: Calla
 
 
 def agree(
-    settings: Settings,
-    alice: tuple[Party, Samples],
-    bob: tuple[Party, Samples],
-    wiretap: Callable[[Message], Message],
-    start_ns: int = 0,
-    only_quantize: bool = False,
+    settings: Settings, alice: tuple[Party, Samples], bob: tuple[Party, Samples], wiretap: Callable[[Message], Message]
 ) -> Agreement:
-    """Let each party, with its own estimates, talk to the other."""
-    env = simpy.Environment(start_ns)
-    link = PublicLink(env, settings.link, generator(settings.seed, "the public link"), wiretap)
-    ends, processes = [], []
-    for name, (party, estimates) in (("alice", alice), ("bob", bob)):
-        ends.append(end := Endpoint(link, name, party.plan.bootstrap_key))
-        processes += [
-            end.listen(),
-            end.converse(party.quantize(estimates) if only_quantize else party.agree(estimates)),
-        ]
-    _run(env, *processes)
-    times = [end.finished_ns for end in ends if end.finished_ns is not None]
-    if len(times) < 2:
-        link.abort("a party waits for a message that the other never sends")
-    end_ns = env.now if link.abort_reason else max(times)
-    return Agreement(alice[0], bob[0], link.transcript, link.abort_reason, end_ns / 1e9)
-
-
-class _Failure(Exception):
-    """Carries a process's exception through SimPy, which would raise a copy; not every exception can be copied."""
-
-
-def _run(env: simpy.Environment, *processes: Process) -> None:
-    def guarded(process: Process) -> Process:
-        try:
-            yield from process
-        except GeneratorExit:
-            raise
-        except BaseException as error:
-            raise _Failure(error) from None
-
-    for process in processes:
-        env.process(guarded(process))
-    try:
-        env.run()
-    except _Failure as failure:
-        (error,) = failure.args
-    else:
-        return
-    raise error
+    """Former form of `pipeline.parties.agree_over_link`, which pipeline/measured.py still uses."""
+    for party, estimates in (alice, bob):
+        party.record = Record(estimates)
+    link, rng = settings.link, generator(settings.seed, "the public link")
+    return agreement.agree(alice[0], bob[0], latency_ms=link.latency_ms, loss=link.loss, rng=rng, wiretap=wiretap)

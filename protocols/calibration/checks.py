@@ -52,10 +52,10 @@ def power_of(message: Message) -> float:
     return float(2 ** ((message.number - 2 ** (_POWER_BITS - 1)) / _STEPS_PER_OCTAVE))
 
 
-def compare_power(leading: bool, streams: Sequence[Reals], model: Model) -> Dialogue[Interference]:
+def compare_power(is_reference: bool, streams: Sequence[Reals], model: Model) -> Dialogue[Interference]:
     """Each party publishes the mean power of all its samples."""
     power = sum(float(samples @ samples) for samples in streams) / sum(map(len, streams))
-    published = yield from swap(leading, power_message(power))
+    published = yield from swap(is_reference, power_message(power))
     most, measured, detected = [], [], False
     for message, of_reference in zip(published, (True, False), strict=True):
         power = power_of(message)
@@ -88,7 +88,7 @@ def _expected_range(model: Model, of_reference: bool) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def compare_signs(leading: bool, samples: Reals, interference: Interference, model: Model) -> Dialogue[float]:
+def compare_signs(is_reference: bool, samples: Reals, interference: Interference, model: Model) -> Dialogue[float]:
     """The reference party discloses a few signs of the first stream, far enough apart to be independent.
 
     Returns the share of any interference that they show to be common to both ends. That part causes no errors.
@@ -100,7 +100,7 @@ def compare_signs(leading: bool, samples: Reals, interference: Interference, mod
     shares = _COMMON_SHARES if jammed else _COMMON_SHARES[-1:]
     ratios = np.array([_sign_errors(interference.added_to(model, share)[0]) for share in shares])
     signs, expected_ratio, choice = samples[:: len(samples) // 2 // count][:count] > 0, ratios[-1], 0
-    if leading:
+    if is_reference:
         yield Message.of("signs", signs)
         plausible = bool((yield None).number)
         choice = (yield None).number if jammed else 0

@@ -48,30 +48,32 @@ class OffsetCalibration(Calibration):
     mismatch: Mismatch
     _correction: Complex | complex = 1
 
-    def calibrate(self, leading: bool, estimates: Samples) -> Dialogue[list[Stream]]:
+    def calibrate(self, is_reference: bool, estimates: Samples) -> Dialogue[list[Stream]]:
         record = np.asarray(estimates, complex)
         if self.mismatch.phase or self.mismatch.frequency:
-            self._correction = yield from self._align(leading, record)
+            self._correction = yield from self._align(is_reference, record)
         if self.mismatch.gain:
-            power = float(np.mean(np.abs(record) ** 2)) / self.mismatch.powers[not leading]
-            if leading:
+            power = float(np.mean(np.abs(record) ** 2)) / self.mismatch.powers[not is_reference]
+            if is_reference:
                 yield power_message(power)
             else:
                 self._correction *= math.sqrt(power_of((yield None)) / power)
-        return (yield from self.inner.calibrate(leading, record * self._correction))
+        return (yield from self.inner.calibrate(is_reference, record * self._correction))
 
-    def _align(self, leading: bool, estimates: Complex) -> Dialogue[Complex]:
+    def _align(self, is_reference: bool, estimates: Complex) -> Dialogue[Complex]:
         """The factor of size 1 for each probe, (probes, 1)."""
         times, columns = np.divmod(self._chosen(estimates.size), estimates.shape[1])
         own, places = estimates[times, columns], np.arange(max(2, round(math.log2(1 + 6 * self.mismatch.snr) / 2 + 1)))
         step, products = 2 * np.pi / 2 ** len(places), own
-        if leading:
+        if is_reference:
             yield Message.of("phases", np.rint(np.angle(own) / step).astype(np.int64)[:, None] >> places & 1)
         else:
             products = own * np.exp(-1j * step * ((yield None).bits.reshape(len(own), -1) @ (1 << places)))
-        turns = (yield from self._frequency(leading, estimates, times, products)) if self.mismatch.frequency else 0.0
-        correction = np.exp(2j * np.pi * turns * np.arange(len(estimates)) * (-1 if leading else 1))
-        if not leading:
+        turns = (
+            (yield from self._frequency(is_reference, estimates, times, products)) if self.mismatch.frequency else 0.0
+        )
+        correction = np.exp(2j * np.pi * turns * np.arange(len(estimates)) * (-1 if is_reference else 1))
+        if not is_reference:
             correction *= np.exp(-1j * np.angle(products @ correction[times] ** 2))
         return np.asarray(correction[:, None])
 
@@ -83,13 +85,13 @@ class OffsetCalibration(Calibration):
         count *= (1 + 1 / self.mismatch.snr) ** 2
         return np.random.default_rng(size).choice(size, int(min(count, _MOST_PHASES, size)), replace=False)
 
-    def _frequency(self, leading: bool, estimates: Complex, times: Ints, products: Complex) -> Dialogue[float]:
+    def _frequency(self, is_reference: bool, estimates: Complex, times: Ints, products: Complex) -> Dialogue[float]:
         """The offset in turns a probe.
 
         Bob's `products` turn at twice that, which leaves it open by half a turn. Alice settles that by her own record.
         """
         width = len(estimates).bit_length() + 14
-        if not leading:
+        if not is_reference:
             number = round(-_strongest_frequency(times, products, len(estimates)) * 2**width) % 2**width
             yield Message.of_number("frequency", number, width)
             return float(number / 2**width + (yield None).number) / 2
@@ -102,8 +104,8 @@ class OffsetCalibration(Calibration):
         yield Message.of_number("frequency", flipped, 1)
         return float(turns + flipped / 2)
 
-    def check(self, leading: bool, streams: Sequence[Quantized]) -> Dialogue[list[Expectation]]:
-        return self.inner.check(leading, streams)
+    def check(self, is_reference: bool, streams: Sequence[Quantized]) -> Dialogue[list[Expectation]]:
+        return self.inner.check(is_reference, streams)
 
     def account(self, streams: Sequence[Quantized], epsilon: float) -> Account:
         account = self.inner.account(streams, epsilon)

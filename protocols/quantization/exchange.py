@@ -110,16 +110,16 @@ def all_bits(streams: Sequence[Quantized]) -> Bits:
     return np.concatenate([stream.bits.ravel() for stream in streams])
 
 
-def exchange(leading: bool, stream: Stream) -> Dialogue[Quantized]:
+def exchange(is_reference: bool, stream: Stream) -> Dialogue[Quantized]:
     """Quantize one stream of one party.
 
     Masks count among Eve's observations. So do a memoryless quantizer's hints; any other's are charged in full.
     """
-    samples, scheme = stream.samples, (yield from _checked_scheme(leading, stream))
+    samples, scheme = stream.samples, (yield from _checked_scheme(is_reference, stream))
     read = scheme.read(samples)
     hints, kept = read.hints, read.kept.copy()
     if hints is not None:
-        if leading:
+        if is_reference:
             places = np.arange(max(1, int(hints.max()).bit_length()))
             charge: Charge = "entropy" if isinstance(scheme, Table) else "leak"
             yield Message.of("hints", hints[:, None] >> places & 1, charge)
@@ -127,7 +127,7 @@ def exchange(leading: bool, stream: Stream) -> Dialogue[Quantized]:
             digits = (yield None).bits.reshape(len(samples), -1)
             hints = digits @ (1 << np.arange(digits.shape[1]))
     if read.keep is not None:
-        if leading:
+        if is_reference:
             yield Message.of("kept samples", kept, "entropy")
         else:
             kept = (yield None).bits.view(bool)
@@ -135,16 +135,18 @@ def exchange(leading: bool, stream: Stream) -> Dialogue[Quantized]:
     if not isinstance(scheme, Cells):
         scheme.check_widths(read, answered)
     if answered.keep is not None:
-        if leading:
+        if is_reference:
             confirmed = (yield None).bits.view(bool)
         else:
             confirmed = answered.keep[kept]
             yield Message.of("confirmed samples", confirmed, "entropy")
         kept[offered] = confirmed
-    return Quantized(scheme, samples, stream.parts, kept, (read if leading else answered).bits[kept], hints, offered)
+    return Quantized(
+        scheme, samples, stream.parts, kept, (read if is_reference else answered).bits[kept], hints, offered
+    )
 
 
-def _checked_scheme(leading: bool, stream: Stream) -> Dialogue[Scheme]:
+def _checked_scheme(is_reference: bool, stream: Stream) -> Dialogue[Scheme]:
     """The table, if both parties find that the quantizer follows it on their real samples; otherwise the quantizer."""
     scheme = stream.scheme
     if isinstance(scheme, Regions) and stream.parts == 2:
@@ -154,18 +156,18 @@ def _checked_scheme(leading: bool, stream: Stream) -> Dialogue[Scheme]:
     else:
         return scheme.fresh() if isinstance(scheme, Regions) else scheme
     # Without memory it always fits, so a yes tells Eve nothing.
-    answers = yield from swap(leading, Message.of_number("table fits", int(sound), 1, "free" if sound else "leak"))
+    answers = yield from swap(is_reference, Message.of_number("table fits", int(sound), 1, "free" if sound else "leak"))
     return scheme if all(answer.number for answer in answers) else box
 
 
-def compare_bits(leading: bool, bits: Bits) -> Dialogue[Reals]:
+def compare_bits(is_reference: bool, bits: Bits) -> Dialogue[Reals]:
     """The follower learns each column's error rate from a few rows that the reference party discloses."""
     if not len(bits):
         return np.zeros(bits.shape[1])
     count = min(_MOST_COMPARED, max(16, len(bits) // 64))
     some = bits[np.random.default_rng(len(bits)).permutation(len(bits))[:count]]
     disclosed = Message.of("bit sample", some)
-    if leading:
+    if is_reference:
         yield disclosed
     else:
         disclosed = yield None

@@ -33,7 +33,7 @@ class Bch(Reconciler):
     def follow(self, llr: Reals, plane: Plane) -> Dialogue[Bits]:
         return (yield from self._run(False, (llr < 0).view(np.uint8), plane))
 
-    def _run(self, leading: bool, start: Bits, plane: Plane) -> Dialogue[Bits]:
+    def _run(self, is_reference: bool, start: Bits, plane: Plane) -> Dialogue[Bits]:
         from protocols.reconciliation.finite_field import FiniteField
 
         field, count = FiniteField(self.field_bits), len(start)
@@ -46,7 +46,7 @@ class Bch(Reconciler):
             rows, columns = np.nonzero(np.arange(wanted) >= known[waiting, None])
             values = field.syndromes(own, waiting[rows], field.leaders[columns])
             known[waiting], sent[waiting] = wanted, wanted * self.field_bits
-            if leading:
+            if is_reference:
                 yield Message.of("syndrome", values[:, None] >> np.arange(self.field_bits) & 1)
                 failed = (yield None).bits.view(bool)
             else:
@@ -56,10 +56,10 @@ class Bch(Reconciler):
                 corrected[waiting], failed = own[waiting] ^ errors, ~self._is_sure(counts, wanted)
                 yield Message.of("reply", failed)
             if not len(waiting := waiting[failed]):
-                if (yield from checks_agree(leading, corrected.ravel()[:count], plane.seed + attempt)):
+                if (yield from checks_agree(is_reference, corrected.ravel()[:count], plane.seed + attempt)):
                     return np.asarray(corrected.ravel()[:count][np.argsort(order)])
                 waiting = np.arange(len(own))
-        if not leading:
+        if not is_reference:
             return np.asarray((yield None).bits)
         yield replace(Message.of("disclosure", start), adjustment=-min(count, int(sent.sum())))
         return start

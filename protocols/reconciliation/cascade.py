@@ -28,7 +28,7 @@ class Cascade(Reconciler):
     def follow(self, llr: Reals, plane: Plane) -> Dialogue[Bits]:
         return (yield from self._run(False, (llr < 0).view(np.uint8), plane))
 
-    def _run(self, leading: bool, start: Bits, plane: Plane) -> Dialogue[Bits]:
+    def _run(self, is_reference: bool, start: Bits, plane: Plane) -> Dialogue[Bits]:
         n, rng = len(start), np.random.default_rng(plane.seed)
         bits = np.append(start, np.uint8(0))  # index n is a known 0 that fills the last block
         first_size = max(2, round(0.73 / error_rate_of(plane.entropy)))
@@ -41,21 +41,21 @@ class Cascade(Reconciler):
             layouts.append(np.pad(order, (0, -n % size), constant_values=n).reshape(-1, size))
             homes.append(np.empty(n, np.int64))
             homes[-1][order] = np.arange(n) // size
-            odd.append((yield from _compare(leading, bits, layouts[-1])))
+            odd.append((yield from _compare(is_reference, bits, layouts[-1])))
             while waiting := [earlier for earlier, blocks in enumerate(odd) if blocks.any()]:
-                errors = yield from _bisect(leading, bits, layouts[waiting[0]][odd[waiting[0]] == 1])
-                bits[errors] ^= not leading
+                errors = yield from _bisect(is_reference, bits, layouts[waiting[0]][odd[waiting[0]] == 1])
+                bits[errors] ^= not is_reference
                 for home, blocks in zip(homes, odd, strict=True):
                     np.bitwise_xor.at(blocks, home[errors], 1)
-            if index + 1 >= self.passes and (yield from checks_agree(leading, bits[:n], plane.seed + index)):
+            if index + 1 >= self.passes and (yield from checks_agree(is_reference, bits[:n], plane.seed + index)):
                 return bits[:n]
         raise Abort(f"Cascade had not converged after {_MOST_PASSES} passes; the link is far worse than expected")
 
 
-def _compare(leading: bool, bits: Bits, blocks: Ints) -> Dialogue[Bits]:
+def _compare(is_reference: bool, bits: Bits, blocks: Ints) -> Dialogue[Bits]:
     """Which rows of `blocks` hold an odd number of errors."""
     parities = np.bitwise_xor.reduce(bits[blocks], axis=1)
-    if leading:
+    if is_reference:
         yield Message.of("parity", parities)
         return np.asarray((yield None).bits)
     differ: Bits = parities ^ (yield None).bits
@@ -63,7 +63,7 @@ def _compare(leading: bool, bits: Bits, blocks: Ints) -> Dialogue[Bits]:
     return differ
 
 
-def _bisect(leading: bool, bits: Bits, blocks: Ints) -> Dialogue[Ints]:
+def _bisect(is_reference: bool, bits: Bits, blocks: Ints) -> Dialogue[Ints]:
     """One wrong position in each odd block."""
     filler, found = len(bits) - 1, []
     while len(blocks):
@@ -71,6 +71,6 @@ def _bisect(leading: bool, bits: Bits, blocks: Ints) -> Dialogue[Ints]:
         found.append(blocks[single].min(axis=1))
         blocks = np.pad(blocks[~single], ((0, 0), (0, blocks.shape[1] % 2)), constant_values=filler)
         if len(blocks):
-            in_first = yield from _compare(leading, bits, blocks[:, ::2])
+            in_first = yield from _compare(is_reference, bits, blocks[:, ::2])
             blocks = np.where(in_first[:, None], blocks[:, ::2], blocks[:, 1::2])
     return np.concatenate(found)

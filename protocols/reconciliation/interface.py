@@ -105,9 +105,9 @@ def error_rate_of(entropy: float) -> float:
     return float(np.interp(entropy, binary_entropy(p), p))
 
 
-def checks_agree(leading: bool, bits: Bits, seed: int) -> Dialogue[bool]:
+def checks_agree(is_reference: bool, bits: Bits, seed: int) -> Dialogue[bool]:
     """The reference party sends its `block_check`, and the follower says whether his is the same."""
-    if leading:
+    if is_reference:
         yield block_check(bits, seed)
         return bool((yield None).number)
     same = bool((yield None) == block_check(bits, seed))

@@ -154,15 +154,15 @@ def overhear_planes(
     return decoding.labels
 
 
-def verify(leading: bool, bits: Bits, rng: np.random.Generator) -> Dialogue[None]:
+def verify(is_reference: bool, bits: Bits, rng: np.random.Generator) -> Dialogue[None]:
     """Compare a fresh universal hash of the bits. Different bits pass with probability 2⁻⁶⁴."""
-    if leading:
+    if is_reference:
         seed = rng.integers(2, size=len(bits) + VERIFICATION_BITS - 1, dtype=np.uint8)
         yield Message.of("verification seed", seed, "free")
     else:
         seed = (yield None).bits
     tag = Message.of("verification", toeplitz_hash(bits, VERIFICATION_BITS, seed))
-    if leading:
+    if is_reference:
         yield tag
         same = bool((yield None).number)
     else:

@@ -273,7 +273,7 @@ def test_without_a_model_only_independent_samples_can_be_checked(width, late, ve
 def test_without_a_model_the_audit_has_its_own_log_loss_and_the_real_ceiling(tmp_path, monkeypatch):
     monkeypatch.setattr(MeasuredCalibration, "log_loss", lambda *_: 1e9)
     assert drawn_run(tmp_path).audit.entropy_bits == pytest.approx(2000, abs=20)
-    usual, ceilings = DrawnLink.secrecy_limit, iter([math.inf, math.inf, 0.5])  # Alice's, Bob's and the audit's
+    usual, ceilings = DrawnLink.secrecy_limit, iter([math.inf, 0.5])  # the parties' and the audit's
     monkeypatch.setattr(DrawnLink, "secrecy_limit", lambda link: replace(usual(link), ceiling=next(ceilings)))
     report = drawn_run(tmp_path)
     assert report.audit.justified_bits == 1000 - report.reconciliation.leaked_bits > 0
