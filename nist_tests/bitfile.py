@@ -12,16 +12,19 @@ import numpy as np
 from numpy.lib import format as npy
 
 from nist_tests.bits import Bits
-from nist_tests.textfile import BitFileError, encoding_of, notation_of, read_text
+from nist_tests.textfile import BitFileError, encoding_of, line_bits, notation_of, read_text
 
 CHUNK_BYTES = 1 << 16
 _DESCRIPTIONS = {
     "binary": "packed binary, most significant bit first",
     "bytes": "one bit in each byte",
+    "numbers": "one bit in each number",
     "ascii": "text of 0s and 1s",
     "hex": "hexadecimal text",
     "npy": "a NumPy array of 0s and 1s",
 }
+_WIDE_TYPES = ("<i8", "<f8", ">i8", ">f8", "<i4", "<f4", ">i4", ">f4", "<i2", "<f2", ">i2")
+"""In which `tofile` may have written bits. The widest come first, since an int64 also reads as two int32."""
 _CONTAINERS = {
     b"PK\x03\x04": "a ZIP archive (.zip, .npz or .xlsx)",
     b"\x1f\x8b\x08": "a gzip archive",
@@ -41,6 +44,8 @@ class BitFile(NamedTuple):
     format: str
     description: str
     chunks: Iterator[Bits]
+    line_bits: int | None = None
+    """For text whose first lines all hold the same number of bits: that number."""
 
 
 def open_bits(read: Callable[[int], bytes], format: str = "auto") -> BitFile:
@@ -58,16 +63,20 @@ def open_bits(read: Callable[[int], bytes], format: str = "auto") -> BitFile:
     data = chain([head], rest)
     description = _DESCRIPTIONS[format]
     chunks: Iterator[Bits]
+    width = None
     if format == "binary":
         chunks = (np.unpackbits(np.frombuffer(chunk, np.uint8)) for chunk in data)
-    elif format == "bytes":
-        chunks = _numbers(data, np.dtype(np.uint8), "If the file is packed binary, pass --format binary")
+    elif format in ("bytes", "numbers"):
+        dtype = np.dtype(_wide_type(head) if format == "numbers" else np.uint8)
+        chunks = _numbers(data, dtype, "If the file is packed binary, pass --format binary")
+        description += f" ({dtype.name})" if format == "numbers" else ""
     elif format == "npy":
         chunks = _array(head, rest)
     else:
         chunks = read_text(data, encoding or "utf-8", format)
         description += f" ({encoding.upper()})" if encoding not in (None, "utf-8") else ""
-    return BitFile(format, description, chunks)
+        width = line_bits(head, encoding or "utf-8", format)
+    return BitFile(format, description, chunks, width)
 
 
 def _recognize(head: bytes, encoding: str | None) -> str:
@@ -78,7 +87,20 @@ def _recognize(head: bytes, encoding: str | None) -> str:
             raise BitFileError(f"this is {kind}. Extract the bits; or, to test its bytes, pass --format binary")
     if encoding:
         return notation_of(head, encoding)
+    if _wide_type(head) is not None:
+        return "numbers"
     return "bytes" if len(head) >= 8 and max(head) == 1 else "binary"
+
+
+def _wide_type(head: bytes) -> np.dtype[np.generic] | None:
+    """The type of several bytes, if any, in which a file begins with at least 16 zeros and ones and nothing else."""
+    for dtype in map(np.dtype, _WIDE_TYPES):
+        values = np.frombuffer(head, dtype, len(head) // dtype.itemsize)
+        with np.errstate(invalid="ignore"):  # a signalling NaN
+            ones, zeros = values == 1, values == 0
+        if len(values) >= 16 and ones.any() and (ones | zeros).all():
+            return dtype
+    return None
 
 
 def _array(head: bytes, rest: Iterator[bytes]) -> Iterator[Bits]:
@@ -119,3 +141,5 @@ def _numbers(data: Iterator[bytes], dtype: np.dtype[np.generic], mend: str) -> I
             raise BitFileError(f"value {count + index + 1:,} is {values[index]}, not 0 or 1. {mend}")
         count += len(values)
         yield ones.view(np.uint8)
+    if held:
+        raise BitFileError(f"the file ends in the middle of value {count + 1:,}. Copy or save it again")

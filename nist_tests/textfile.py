@@ -105,6 +105,17 @@ def notation_of(head: bytes, encoding: str) -> str:
     return notation
 
 
+def line_bits(head: bytes, encoding: str, notation: str) -> int | None:
+    """The bits in each line of a file's first bytes, if there are several lines and all hold as many."""
+    text = _bare_digits("".join(_pieces([head], encoding)), notation)
+    digits = set(_SYMBOLS[notation][0])
+    counts = [sum(character in digits for character in line) for line in text.splitlines() if line.strip()]
+    widths = set(counts[:-1])  # the last line may be cut short
+    if len(widths) != 1:
+        return None
+    return widths.pop() * (1 if notation == "ascii" else 4)
+
+
 def _stray(text: str, notation: str) -> re.Match[str] | None:
     return re.search(f"[^{re.escape(''.join(_SYMBOLS[notation]))}]", text)
 

@@ -19,7 +19,10 @@ from pkg_emulator.report.terminal import console, printable
 @click.command(short_help="Run a scenario over a grid of values; resumable.")
 @click.argument("source", metavar="SCENARIO")
 @click.option(
-    "--vary", multiple=True, metavar="KEY=VALUES", help="a,b,c or start:stop:step. KEY1+KEY2 moves two together."
+    "--vary",
+    multiple=True,
+    metavar="KEY=VALUES",
+    help="a,b,c or start:stop:step. KEY[0] is one coordinate of a list; KEY1+KEY2 moves two keys together.",
 )
 @click.option("--trials", type=options.count, metavar="N", default=1, help="Draws of each point.  [default: 1]")
 @click.option(
@@ -68,8 +71,12 @@ def sweep(
 @click.command(short_help="Plot any column of a sweep, without running again.")
 @click.argument("folder", metavar="DIR")
 @click.argument("columns", nargs=-1, required=True, metavar="COLUMN...")
-@click.option("--x", metavar="KEY", help="The varied key, or the column of results, along the x axis.")
-@click.option("--log/--linear", default=None, help="The y axis; by default logarithmic for a BDR.")
+@click.option(
+    "--x",
+    metavar="KEY",
+    help="The varied key, or the column of results, along the x axis; curves in place of a heat map.",
+)
+@click.option("--log/--linear", default=None, help="The scale; by default logarithmic for curves of a BDR.")
 def plot(folder: str, columns: tuple[str, ...], x: str | None, log: bool | None) -> None:
     """Plot each COLUMN of the sweep in DIR, such as reconciliation.efficiency, as PNG and PDF."""
     done = Sweep(folder)

@@ -34,7 +34,8 @@ def command(
 ) -> None:
     """Run the NIST SP 800-22 tests on FILE, or on standard input if FILE is -.
 
-    It may hold packed binary, text of 0s and 1s, hexadecimal text or a .npy array.
+    It may hold packed binary, text of 0s and 1s, hexadecimal text or a .npy array. For a file of keys, set
+    --sequence-bits to their length; repeated keys and stuck bit positions are then found too.
     """
     values = {dotted(name): count(text) for name, text in pairs("--set", parameters)}
 

@@ -20,7 +20,7 @@ _REQUIRED = ("format", "scenario", "axes", "points", "stop_after", "contents", "
 _JOURNAL = "trials.sqlite"
 _ROWS_A_PAGE = 500
 _TABLE = "CREATE TABLE IF NOT EXISTS trials (point, trial, failed, row, PRIMARY KEY (point, trial))"
-_OURS = (_JOURNAL, "results.csv", "summary.csv", "report.html")
+_OURS = (_JOURNAL, "results.csv", "summary.csv", "report.html", "nist.tex")
 
 Row = dict[str, Any]
 Task = tuple[int, int]

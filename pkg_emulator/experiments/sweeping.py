@@ -8,6 +8,7 @@ from typing import Any
 
 from pkg_emulator.errors import InputError
 from pkg_emulator.experiments.grid import Grid, make_grid
+from pkg_emulator.experiments.pooling import EVIDENCE
 from pkg_emulator.experiments.results import Sweep, summary_of, write_tables
 from pkg_emulator.experiments.store import FORMAT, claim, open_journal, read_manifest
 from pkg_emulator.experiments.workers import Workers, local_cores, workers
@@ -108,6 +109,9 @@ def collect(
         tasks = ((at, trial) for trial in range(trials) for at in range(len(grid.points)))
         work = ((task, grid.points[task[0]].overrides) for task in tasks if not journal.has(task))
         for results in pool.run(base, stop_after, work):
+            if len(grid.points) > 1:  # only the trials of a single point are pooled
+                for _, row in results:
+                    row.pop(EVIDENCE, None)
             journal.add(results)
             done += len(results)
             on_progress(f"trial {done:,} of {total:,}", done / total)

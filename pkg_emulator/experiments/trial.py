@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pkg_emulator.errors import InputError
+from pkg_emulator.experiments.pooling import EVIDENCE, packed_evidence
 from pkg_emulator.experiments.store import Row, Task
 from pkg_emulator.pipeline.emulation import Stage, emulate
 from pkg_emulator.pipeline.loading import Scenario, load_scenario, settings_of
@@ -17,7 +18,7 @@ from protocols.parts import PluginError, describe
 BATCH_SECONDS = 0.5
 Work = list[tuple[Task, dict[str, Any]]]
 """Trials, each with its point's overrides."""
-_NIST_FIELDS = ("sequences", "pass_ratio", "mean_p", "uniformity_p")
+_NIST_FIELDS = ("sequences", "pass_ratio", "mean_p", "uniformity_p", "sequence_bits")
 
 
 def trial_seed(seed: int, trial: int) -> int:
@@ -74,6 +75,8 @@ def _flatten(report: Report) -> Row:
             for key, test in counted.items()
             for field in _NIST_FIELDS
         }
+    if report.nist.raw is not None:
+        row[EVIDENCE] = packed_evidence(report.nist)
     return row
 
 

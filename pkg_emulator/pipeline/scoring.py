@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from nist_tests import PAPER_TESTS, Assessment, assess
+from nist_tests import Assessment, assess
+from pkg_emulator.pipeline.hints import EmptyKey, why_empty
+from pkg_emulator.pipeline.hints import Outlook as Outlook
 from pkg_emulator.report import data
+from pkg_emulator.report.nist_table import selected_tests
 from pkg_emulator.scenario.settings import Nist
 from pkg_emulator.simulation.session import Agreement
 from protocols.agreement import is_soft
@@ -17,26 +19,12 @@ from protocols.quantization.exchange import Quantized, all_bits
 from protocols.reconciliation.framing import LANDMARKS
 from protocols.reconciliation.interface import binary_entropy
 from protocols.secrecy.estimated.predictors import joined
-from protocols.secrecy.ledger import BEYOND_THE_RATE, Account
+from protocols.secrecy.ledger import Account
 from protocols.secrecy.proved.disagreement import predicted_bdr as expected_bdr
 from protocols.source import Model
 
 _PREVIEW = 2**16
 """Enough samples to see whether they are rounded."""
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """What the key is judged against."""
-
-    assumption: str
-    one_way_bits: float | None = None
-    """`None` for a replay, which has no rate."""
-    why_nothing_is_new: str | None = None
-    against_noise: str | None = None
-    """What to do where the samples disagree too much, if it is not to raise the SNR."""
-    auto_bits: bool = False
-    decorrelated: bool = False
 
 
 def disagreement(reference: Sequence[Quantized], others: Sequence[Bits]) -> float | None:
@@ -139,9 +127,9 @@ def nist(agreement: Agreement, settings: Nist) -> data.Nist:
     """The reference party's raw bits, and the key."""
 
     def test(bits: Bits) -> Assessment | None:
-        if settings.tests in ("none", ()) or not len(bits):
+        names = selected_tests(settings.tests)
+        if not names or not len(bits):
             return None
-        names = None if settings.tests == "all" else PAPER_TESTS if settings.tests == "paper" else settings.tests
         return assess(bits, settings.sequence_bits, names)
 
     raw, key = agreement.reference.streams, np.frombuffer(keys(agreement).get("alice", b""), np.uint8)
@@ -175,7 +163,7 @@ def key(agreement: Agreement, reconciled: data.Reconciliation, probes: int, outl
         losses = data.Losses(one_way_bits - ideal / probes, waste / probes, (ideal - waste - bits) / probes)
     return data.Key(
         status="agreed" if bits else "empty",
-        reason=None if bits else outlook.why_nothing_is_new or _why_empty(agreement, account, outlook),
+        reason=None if bits else _why_empty(agreement, account, probes, outlook),
         bits=bits,
         bits_per_probe=bits / probes,
         bits_per_second=None if replayed else bits / agreement.seconds,
@@ -191,57 +179,7 @@ def key(agreement: Agreement, reconciled: data.Reconciliation, probes: int, outl
     )
 
 
-def _why_empty(agreement: Agreement, account: Account, outlook: Outlook) -> str:
-    """The largest cause, and what would help."""
-    raw, leak = account.raw_bits, agreement.reference.leaks["reconciliation"]
-    one_way_bits, replayed = outlook.one_way_bits, outlook.one_way_bits is None
-    more = "record a longer trace" if replayed else "raise probing.probes"
-    if not raw:
-        return f"the quantizer kept no sample; loosen it, or {more}"
-    costs = {line.name: -line.bits for line in agreement.reference.ledger}
-    if one_way_bits is not None and one_way_bits < 1e-6:
-        return "Eve hears enough to learn all that the parties share, so the one-way rate is 0; keep her farther away"
-    if BEYOND_THE_RATE in costs and account.from_samples:
-        limit = "the two records' cross-spectrum allows" if replayed else "the channel holds"
-        return (
-            f"the estimated length exceeds what {limit}, so it is suspect: some bits may only look new; "
-            "try fewer quantizer.bits, or another preprocessor or quantizer"
-        )
-    if outlook.against_noise and leak > raw / 2:
-        return f"the samples disagree too much: {outlook.against_noise}"
-    secret = max(0, account.entropy_bits - costs.get("margin for better predictors", 0))
-    memory = costs.get("memory between probes", 0) + costs.get("bias and memory", 0)
-    if raw < 500 or (secret - leak > 0.02 * raw and account.entropy_bits > 0.3 * raw):
-        return f"margins and tags take what {raw:,} raw bits leave after reconciliation; {more}"
-    public = costs.get("known from the rest of the log", 0)
-    causes = {"noise": leak, "memory": memory, "public": public, "eve": raw - account.entropy_bits - memory - public}
-    if 2 * max(memory, public, causes["eve"]) > raw - leak > 0.1 * raw:  # without it, a good part would be left
-        del causes["noise"]
-    sizes = f"reconciliation discloses {leak:,} bits, and only {secret:,.0f} count as unknown to Eve"
-    return f"{sizes}; {_advice(max(causes, key=causes.__getitem__), outlook, 'predictable by Eve' in costs)}"
-
-
-def _advice(cause: str, outlook: Outlook, memory_counts_as_eves: bool) -> str:
-    """It names no setting that is in force already."""
-    decorrelate = ['try preprocessing.name = "decorrelate"'] * (not outlook.decorrelated)
-    finer = ['try quantizer.bits = "auto"'] * (not outlook.auto_bits)
-    if outlook.one_way_bits is None:
-        remedies = {
-            "noise": ["check the alignment and the columns", *decorrelate, "record a better link"],
-            "memory": [*decorrelate, *finer, "record more movement"],
-            "public": ["record a channel that moves"],
-            "eve": [*finer, "record with her farther away"],
-        }
-    else:
-        remedies = {
-            "noise": ["raise the SNR (power, a larger or nearer RIS)"],
-            "memory": ["raise probing.interval_ms", *decorrelate, "use a larger RIS"],
-            "eve": [*finer, "raise the SNR", "keep her farther away"],
-        }
-    findings = {
-        "noise": "the samples disagree too much",
-        "memory": "the samples repeat themselves",
-        "public": "the rest of the log foretells the signal (see the notes)",
-        "eve": "she knows too much" + ", from what she hears or from earlier samples" * memory_counts_as_eves,
-    }
-    return f"{findings[cause]}: {', or '.join(remedies[cause])}"
+def _why_empty(agreement: Agreement, account: Account, probes: int, outlook: Outlook) -> str:
+    reference, follower = agreement.reference, agreement.follower
+    soft = is_soft(follower.plan, follower.streams)
+    return why_empty(EmptyKey(account, reference.ledger, reference.leaks["reconciliation"], probes, soft), outlook)

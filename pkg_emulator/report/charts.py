@@ -1,45 +1,66 @@
 """The charts of one run."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
-from pkg_emulator.report.data import Artifacts, ReportData
-from pkg_emulator.report.drawing import COLOURS, GREY, embedded, figure_of, plot
+from pkg_emulator.report.data import Artifacts, ReportData, users_of
+from pkg_emulator.report.drawing import COLOURS, GREY, Ink, embedded, figure_of, plot
 from pkg_emulator.report.scene import scene_chart
-from pkg_emulator.report.wording import ledger_rows
+from pkg_emulator.report.sections import design_unit
+from pkg_emulator.report.wording import ledger_rows, ledger_total
 from protocols.arrays import Complex, Reals, Samples
 
-_POINTS, _MOST_ARROWS = 2000, 24
+_POINTS, _MOST_ARROWS, _MOST_PATTERNS = 2000, 24, 3
 _SIZE = 4.0, 3.0
 
 
 def run_charts(report: ReportData, artifacts: Artifacts) -> dict[str, str]:
     """Each caption, and its image as a data URL."""
-    charts, probes, history = {}, artifacts.probes, report.beamforming.history_bits
-    if report.key.ledger:
-        charts["From raw bits to key"] = _waterfall(ledger_rows(report))
-    if probes:
-        some = slice(None, None, -(-len(probes["alice"]) // _POINTS))
-        alice, bob = (_middle(probes[name][some], 1) for name in ("alice", "bob"))
-        charts["Alice's samples against Bob's"] = _scatter(alice, bob, "Bob", COLOURS[0])
-        if records := [_middle(probes[name][some], 2) for name in ("eve", "eve_uplink") if name in probes]:
-            eve = np.hstack(records)
-            if np.iscomplexobj(eve) and not np.iscomplexobj(alice):
-                eve = np.abs(eve)
-            best = np.argmax([abs(np.vdot(_scores(alice), _scores(column))) for column in eve.T])
-            charts["Alice's samples against Eve's best"] = _scatter(alice, eve[:, best], "Eve", COLOURS[1])
-    if artifacts.beamformers and report.scenario["channel"]["model"] != "file":
-        charts["The scene, from above"] = scene_chart(report.scenario)
-    if history:
-        charts["Convergence of the beamformer"] = _convergence(history)
-    scheduled = report.scenario["ris"]["schedule"] == "random"
-    if len(v := artifacts.beamformers.get("v", ())) and not scheduled:
-        charts["Phases of the RIS"] = _phases(np.reshape(v, report.scenario["ris"]["elements"][::-1]))
+    charts, scenario, users = {}, report.scenario, users_of(report)
+    for name, user in users.items():
+        if user.key.ledger:
+            whose = f", with {name}" if len(users) > 1 else ""
+            charts[f"From raw bits to key{whose}"] = _waterfall(ledger_rows(user.key), ledger_total(user.key))
+    if artifacts.probes:
+        charts |= _scatters(artifacts.probes)
+    if artifacts.beamformers and scenario["channel"]["model"] != "file":
+        charts["The scene, from above"] = scene_chart(scenario)
+    if history := report.beamforming.history_bits:
+        charts["Convergence of the beamformer"] = _convergence(history, scenario)
+    coefficients = artifacts.beamformers.get("v", np.zeros(0, complex))
+    if coefficients.size and scenario["ris"]["schedule"] == "fixed":
+        patterns = coefficients.reshape(len(coefficients), -1).T
+        for number, pattern in enumerate(patterns[:_MOST_PATTERNS], 1):
+            which = f", pattern {number} of {len(patterns)}" if len(patterns) > 1 else ""
+            charts[f"Phases of the RIS{which}"] = _phases(pattern.reshape(scenario["ris"]["elements"][::-1]))
     return charts
 
 
-def _middle(values: Samples, axes: int) -> Samples:
-    """The middle subcarrier, if `values` has an axis beyond the first `axes`."""
-    return values[..., values.shape[-1] // 2] if values.ndim > axes else values
+def _scatters(probes: Mapping[str, Samples]) -> dict[str, str]:
+    """Alice's samples of one signal against Bob's, and against whichever of Eve's is most like it."""
+    some = slice(None, None, -(-len(probes["alice"]) // _POINTS))
+    alice, bob = _one_signal(probes["alice"][some]), _one_signal(probes["bob"][some])
+    charts = {"Alice's samples against Bob's": _scatter(alice, bob, "Bob", COLOURS[Ink.BOB])}
+    records = [probes[name][some] for name in ("eve", "eve_uplink") if name in probes]
+    if not records:
+        return charts
+    eve = np.hstack([record.reshape(len(record), -1) for record in records])
+    if np.iscomplexobj(eve) and not np.iscomplexobj(alice):
+        eve = np.abs(eve)
+    alice_scores = _scores(alice)
+    best = np.argmax([abs(np.vdot(alice_scores, _scores(column))) for column in eve.T])
+    charts["Alice's samples against Eve's best"] = _scatter(alice, eve[:, best], "Eve", COLOURS[Ink.EVE])
+    return charts
+
+
+def _one_signal(values: Samples) -> Samples:
+    """From (probes, …, subcarriers): the middle subcarrier of the first pattern, beam and antenna, shape (probes,)."""
+    if values.ndim == 1:
+        return values
+    middle = values[..., values.shape[-1] // 2]
+    return middle.reshape(len(middle), -1)[:, 0]
 
 
 def _scores(values: Complex | Reals) -> Complex | Reals:
@@ -51,19 +72,21 @@ def _scores(values: Complex | Reals) -> Complex | Reals:
 
 
 def _scatter(alice: Complex | Reals, other: Complex | Reals, name: str, colour: str) -> str:
-    heard, unit = ~np.isnan(other), "real part, " * np.iscomplexobj(alice) + "standard deviations"
+    heard, unit = ~np.isnan(other), "real part, " * np.iscomplexobj(alice) + "standardized"
     with plot(*_SIZE) as axes:
         x, y = _scores(alice).real[heard], _scores(other).real[heard]
         axes.scatter(x, y, s=5, color=colour, alpha=0.35, linewidths=0, rasterized=True)
-        axes.set(xlabel=f"Alice ({unit})", ylabel=name)
+        axes.set(xlabel=f"Alice ({unit})", ylabel=f"{name} ({unit})")
         return embedded(axes)
 
 
-def _convergence(history: list[float]) -> str:
+def _convergence(history: list[float], scenario: dict[str, Any]) -> str:
+    rate = "Joint rate" if scenario["beamforming"]["objective"] == "combined" else "KGR"
+    unit = design_unit(scenario)
     with plot(*_SIZE) as axes:
-        axes.plot(history, marker="o", color=COLOURS[0])
+        axes.plot(history, marker="o", color=COLOURS[Ink.KGR])
         axes.locator_params("x", integer=True, min_n_ticks=1)
-        axes.set(xlabel="Iteration", ylabel="Bits a probe")
+        axes.set(xlabel="Iteration", ylabel=f"{rate}\n({unit})" if len(unit) > 20 else f"{rate} ({unit})")
         return embedded(axes)
 
 
@@ -75,7 +98,7 @@ def _phases(grid: Complex) -> str:
             columns,
             rows,
             np.angle(grid, deg=True),
-            cmap="hsv",
+            cmap="twilight",
             vmin=-180,
             vmax=180,
             alpha=0.6,
@@ -87,17 +110,18 @@ def _phases(grid: Complex) -> str:
             axes.quiver(columns, rows, grid.real, grid.imag, pivot="middle", scale=1.6 * max(*grid.shape, 4))
         if np.abs(np.angle(grid * grid[0, 0].conj(), deg=True)).max() < 2:
             axes.set_title("All elements have the same phase", fontsize=9)
-        figure_of(axes).colorbar(image, label="Degrees", ticks=range(-180, 181, 90))
+        figure_of(axes).colorbar(image, label="Phase (degrees)", ticks=range(-180, 181, 90))
         axes.locator_params(integer=True, min_n_ticks=1)
         axes.grid(False)
         axes.set(xlabel="Column", ylabel="Row")
         return embedded(axes)
 
 
-def _waterfall(ledger: list[tuple[str, int]]) -> str:
+def _waterfall(ledger: list[tuple[str, int]], total: str) -> str:
     sizes = np.array([bits for _, bits in ledger])
     ends = np.cumsum(sizes)
-    colours = [COLOURS[0], *(COLOURS[1] if size < 0 else COLOURS[GREY] for size in sizes[1:]), COLOURS[2]]
+    inks = [Ink.RAW_BITS, *(Ink.DEDUCTION if size < 0 else GREY for size in sizes[1:]), Ink.KEY]
+    colours = [COLOURS[ink] for ink in inks]
     with plot(*_SIZE) as axes:
         axes.barh(
             np.arange(len(sizes) + 1),
@@ -109,7 +133,7 @@ def _waterfall(ledger: list[tuple[str, int]]) -> str:
         )
         axes.set_yticks(
             range(len(sizes) + 1),
-            [*(words for words, _ in ledger), "key"],
+            [*(words for words, _ in ledger), total],
             fontsize=7,
             linespacing=0.85,
         )

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pkg_emulator.report.drawing import COLOURS, DASHES, MARKERS, figure_of, literal, plot
+from pkg_emulator.report.drawing import COLOURS, DASHES, ESTIMATES_NOTE, MARKERS, NOTE_STYLE, figure_of, literal, plot
 
 _MOST_LABELS = 24
-_BASES = {False: "filled markers: proved bounds", True: "open markers: estimates"}
+_MOST_NAMES = 16
+_BASES = {False: "filled: proved bounds", True: f"open: {ESTIMATES_NOTE}"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Curve:
     dash: int = 0
     estimated: Sequence[bool] = ()
     """For a key's length: which points are estimates. They get open markers."""
+
+
+def _minor_label(value: float, _place: float) -> str:
+    return f"{value:g}" if f"{value:e}"[0] in "235" else ""
 
 
 @contextmanager
@@ -70,16 +75,21 @@ def draw(curves: Sequence[Curve], x_label: str, y_label: str, log: bool = False)
             handles += [line] * bool(curve.label)
         if names:
             slant = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 35 else {}
-            axes.set_xticks(range(len(names)), [literal(name[:30]) for name in names], **slant)  # type: ignore[arg-type]
+            ticks = range(0, len(names), -(-len(names) // _MOST_NAMES))
+            axes.set_xticks(ticks, [literal(names[at][:30]) for at in ticks], **slant)  # type: ignore[arg-type]
         elif all(float(x).is_integer() for curve in curves for x in curve.x):
             axes.locator_params("x", integer=True, steps=[1, 2, 5, 10])
         if log and least:
             axes.set_yscale("log", nonpositive="mask")
+            foot, top = axes.get_ylim()
+            if top < 20 * foot:  # within about a decade, 0.03 reads better than 3 × 10⁻²
+                axes.yaxis.set_major_formatter("{x:g}")
+                axes.yaxis.set_minor_formatter(_minor_label if top > 3 * foot else "{x:g}")
             if any(value == 0 for curve in curves for value in curve.mean):
                 y_label += "\n(zeros are not shown)"
         axes.set(xlabel=literal(x_label), ylabel=literal(y_label))
         if kinds := sorted({each for curve in curves for each in curve.estimated}):
-            axes.set_title("; ".join(_BASES[each] for each in kinds), fontsize=8, loc="right", color="#56606b")
+            axes.set_title("; ".join(_BASES[each] for each in kinds), **NOTE_STYLE)
         if labelled:
             texts = [literal(curve.label[:70]) for curve in labelled]
             figure_of(axes).legend(handles[:_MOST_LABELS], texts, loc="outside upper center", ncols=columns)

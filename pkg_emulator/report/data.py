@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from functools import cache
 from importlib import metadata
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from nist_tests import Assessment
 from protocols.arrays import Bits, Complex, Reals
@@ -107,6 +107,19 @@ class Audit:
     reason: str | None = None
 
 
+class User(Protocol):
+    """The results that each user has of his own. A report is its first user's, who is Bob."""
+
+    @property
+    def key(self) -> Key: ...
+    @property
+    def rates(self) -> Rates: ...
+    @property
+    def quantization(self) -> Quantization: ...
+    @property
+    def audit(self) -> Audit: ...
+
+
 @dataclass(frozen=True)
 class Nist:
     raw: Assessment | None = None
@@ -165,3 +178,8 @@ class ReportData:
         """The JSON report, as plain data."""
         values = {about.name: getattr(self, about.name) for about in fields(self) if about.name != "_artifacts"}
         return {name: asdict(value) if is_dataclass(value) else value for name, value in values.items()}  # type: ignore[arg-type]
+
+
+def users_of(report: ReportData) -> dict[str, User]:
+    """Each user's results, by the name that the views give him."""
+    return {"Bob": report}

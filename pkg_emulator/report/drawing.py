@@ -5,7 +5,9 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from enum import IntEnum
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
@@ -18,6 +20,8 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 GREY = 7
 MARKERS = "os^Dv<>PX"
 DASHES = ("-", "--", "-.", ":")
+ESTIMATES_NOTE = "estimates, at most about the value shown"
+NOTE_STYLE: dict[str, Any] = {"fontsize": 8, "loc": "right", "color": "#56606b"}
 _STYLE = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -33,6 +37,19 @@ _STYLE = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "pkg-emulator",
 }
+
+
+class Ink(IntEnum):
+    """What each of `COLOURS` means. Two names share a colour only if no page shows both."""
+
+    BOB = 0
+    EVE = 1
+    KEY = 2
+    JOINT_RATE = 3
+    ONE_WAY_RATE = 4
+    DEDUCTION = 4
+    RAW_BITS = 5
+    KGR = 6
 
 
 class _Figure(Figure):

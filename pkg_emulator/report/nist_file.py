@@ -5,26 +5,24 @@ import stat
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
 from nist_tests import PAPER_TESTS, Assessment, Tally
-from nist_tests.assessment import MIN_SEQUENCES_FOR_UNIFORMITY, TestSummary
-from nist_tests.bitfile import open_bits
+from nist_tests.bitfile import BitFile, open_bits
+from nist_tests.keys import MAX_KEY_BITS, KeyChecks, KeyFindings
 from nist_tests.settings import RANGES
 from nist_tests.stream import assess_stream
 from nist_tests.textfile import BitFileError
 from pkg_emulator.errors import InputError, suggestion
 from pkg_emulator.files.writing import check_destination, write_json
+from pkg_emulator.report.nist_file_screen import show
 from pkg_emulator.report.terminal import announce_compiling, console, printable, progress_bar
 
-_STYLES = {"pass": "green", "fail": "bold red", None: "yellow"}
-_TABLE_WIDTH = 78
+_SHORTEST_KEY_BITS = 64
+"""Shorter lines are taken for mere layout, as in the files of NIST's own program."""
 
 
 def tally_maker(
@@ -66,7 +64,7 @@ def run(
         ):
             source = open_bits(read, format)
             announce_compiling()
-            assessment = assess_stream(source.chunks, sequence_bits, new_tally, jobs)
+            assessment, keys = _assess(source, sequence_bits, new_tally, jobs)
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror or error}") from error
     except BitFileError as error:
@@ -74,9 +72,38 @@ def run(
     if not assessment.sequences:
         raise InputError(f"{name} holds no bits")
     if json_path != "-":
-        show(console(), f"{name}: read as {source.description}", assessment)
+        show(console(), assessment, [f"{name}: read as {source.description}", *_remarks(source, assessment, keys)])
     if json_path is not None:
-        write_json(json_path, {"file": name, "file_format": source.format, **assessment.to_dict()})
+        faults = {"key_faults": asdict(keys)} if keys is not None and keys.faults else {}
+        write_json(json_path, {"file": name, "file_format": source.format, **assessment.to_dict(), **faults})
+
+
+def _assess(
+    source: BitFile, sequence_bits: int, new_tally: Callable[[int], Tally], jobs: int | None
+) -> tuple[Assessment, KeyFindings | None]:
+    """Short sequences are keys, and are also compared with one another. A fault among them fails the file."""
+    if sequence_bits > MAX_KEY_BITS:
+        return assess_stream(source.chunks, sequence_bits, new_tally, jobs), None
+    checks = KeyChecks(sequence_bits)
+    assessment = assess_stream(checks.watch(source.chunks), sequence_bits, new_tally, jobs)
+    keys = checks.findings()
+    if keys.faults:
+        reasons = [*keys.faults, assessment.reason] if assessment.verdict == "fail" else keys.faults
+        assessment = replace(assessment, verdict="fail", reason="; ".join(reasons))
+    return assessment, keys
+
+
+def _remarks(source: BitFile, assessment: Assessment, keys: KeyFindings | None) -> Iterator[str]:
+    width = source.line_bits
+    if width and _SHORTEST_KEY_BITS <= width <= MAX_KEY_BITS and width != assessment.sequence_bits:
+        yield f"Each line holds {width:,} bits. If each is a key, --sequence-bits {width} tests and compares them."
+    if keys is None or keys.compared < 2:
+        return
+    if keys.compared < assessment.sequences:
+        yield f"Only the first {keys.compared:,} keys were searched for repeats."
+    if not keys.faults:
+        repeats = f"{keys.repeats:,} keys repeat, as chance explains" if keys.repeats else "No key repeats"
+        yield f"{repeats}, and no bit position is shown to be stuck."
 
 
 @contextmanager
@@ -104,58 +131,3 @@ def _watched(stream: BinaryIO) -> Iterator[Callable[[int], bytes]]:
             yield partial(read, lambda: line.update(f"testing: {done / 1e6:,.1f} MB read"))
     else:
         yield stream.read
-
-
-def show(screen: Console, source: str, assessment: Assessment) -> None:
-    """The outcome first, then a line for each test that counts, then why any fails or does not count."""
-    verdict, count = assessment.verdict, assessment.sequences
-    screen.print(Text.assemble(((verdict or "no verdict").upper(), _STYLES[verdict]), f": {assessment.reason}"))
-    screen.print(source, overflow="fold")
-    unused = f"; {assessment.unused_bits:,} bits left over, untested" if assessment.unused_bits else ""
-    screen.print(f"{count:,} sequence{'s' * (count != 1)} of {assessment.sequence_bits:,} bits{unused}")
-    counted = {name: test for name, test in assessment.tests.items() if test.verdict}
-    if counted:
-        screen.print()
-        _figures(screen, counted)
-        screen.print()
-        screen.print(_legend(count), style="dim")
-    for heading, wanted in (("Failed", "fail"), ("Not counted", None)):
-        if listed := {name: test for name, test in assessment.tests.items() if test.verdict == wanted}:
-            screen.print(f"\n{heading}", style="bold")
-            for name, test in listed.items():
-                why = f"needs sequences of {test.needs_bits:,} bits" if test.needs_bits else test.reason
-                screen.print(f"  {name}: {why}", overflow="fold")
-
-
-def _figures(screen: Console, tests: Mapping[str, TestSummary]) -> None:
-    """A table, or on a narrow terminal a list, since a number cut short would mislead."""
-    headings = "sequences", "passed", "limit", "mean p", "uniform"
-    table = Table("test", box=None, pad_edge=False, padding=(0, 1, 0, 0))
-    for heading in (*headings, "verdict"):
-        table.add_column(heading, justify="right")
-    for name, test in tests.items():
-        mark = "*" if (test.pass_ratio or 0) < (test.pass_ratio_low or 0) else ""
-        ratios = f"{mark}{test.pass_ratio:.4f}", f"{test.pass_ratio_low:.4f}"
-        cells = f"{test.sequences:,}", *ratios, _p(test.mean_p), _p(test.uniformity_p)
-        verdict = Text(str(test.verdict), _STYLES[test.verdict])
-        table.add_row(name, *cells, verdict)
-        if screen.width < _TABLE_WIDTH:
-            screen.print(Text.assemble(f"{name}: ", verdict), overflow="fold")
-            screen.print("  " + ", ".join(f"{h} {cell}" for h, cell in zip(headings, cells, strict=True)))
-    if screen.width >= _TABLE_WIDTH:
-        screen.print(table)
-
-
-def _p(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.1e}" if 0 < value < 1e-4 else f"{value:.6f}"
-
-
-def _legend(sequences: int) -> str:
-    needs = f", from {MIN_SEQUENCES_FOR_UNIFORMITY} sequences" if sequences < MIN_SEQUENCES_FOR_UNIFORMITY else ""
-    return (
-        "passed: the share of p-values of 0.01 or more; limit: NIST's lower limit for it. "
-        f"uniform: the p-value of their uniformity{needs}. "
-        "Good data misses a limit (*) now and then, so a test fails only on strong evidence."
-    )

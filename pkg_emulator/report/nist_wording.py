@@ -1,92 +1,101 @@
-"""A run's NIST results as rows, as remarks, and as a LaTeX table."""
+"""What a run's report says about its NIST tests, and how to get the bits that some of them lack."""
 
 import math
 import shlex
 
-from nist_tests import TEST_NAMES, Assessment
-from nist_tests.assessment import MIN_SEQUENCES_FOR_UNIFORMITY, TestSummary
+from nist_tests import TEST_NAMES
+from nist_tests.assessment import MIN_SEQUENCES_FOR_UNIFORMITY
+from nist_tests.lengths import WANTED_SEQUENCES, recommended_bits
+from pkg_emulator.report import nist_table
 from pkg_emulator.report.data import ReportData
+from pkg_emulator.report.nist_table import NistTable
 
-HEADINGS = "raw passes", "mean p", "", "key passes", "mean p", ""
-TOO_FEW = "too few"
-_ENOUGH_SEQUENCES, _LONGEST_NEED = 100, 1_000_000
-"""The random excursions tests count on only six good sequences in ten."""
+_LONGEST_NEED = 1_000_000
+_TRIALS = 120
+"""The random excursions tests count on only six good sequences in ten, and need 55."""
+_LONGEST_IN_ONE_RUN = 40_000
+"""Tests that need longer sequences are left to a sweep, whose memory stays small."""
+_MOST_PROBES_IN_ONE_RUN = 5_000_000
 _SET_ANEW = "probing.probes", "probing.key_bits", "nist.sequence_bits", "nist.tests"
 
 
-def _cells(test: TestSummary | None) -> list[str]:
-    """A few sequences can show a gross fault, but not that the pass ratio is right."""
-    if test is None or test.verdict is None:
-        return ["-"] * 3
-    total = test.sequences * len(test.p_values)
-    verdict = TOO_FEW if test.verdict == "pass" and test.sequences < MIN_SEQUENCES_FOR_UNIFORMITY else test.verdict
-    return [f"{round((test.pass_ratio or 0) * total):,} of {total:,}", f"{test.mean_p:.3f}", verdict]
+def nist_tables(report: ReportData) -> list[NistTable]:
+    """For the raw bits, then for the key."""
+    assessments = {"raw": report.nist.raw, "final": report.nist.final}
+    return [NistTable(nist_table.TITLES[kind], found.tests) for kind, found in assessments.items() if found is not None]
 
 
-def nist_rows(report: ReportData) -> list[tuple[str, list[str]]]:
-    """For each test that counts: how many p-values pass, their mean and the verdict; on the raw bits, then the key."""
-    both = [{} if assessment is None else assessment.tests for assessment in (report.nist.raw, report.nist.final)]
-    rows = [(name, [cell for tests in both for cell in _cells(tests.get(name))]) for name in TEST_NAMES]
-    return [(name, row) for name, row in rows if set(row) != {"-"}]
-
-
-def _outcome(label: str, assessment: Assessment) -> str:
-    size = f"{assessment.sequences:,} sequence{'s' * (assessment.sequences != 1)} of {assessment.sequence_bits:,} bits"
-    if assessment.verdict != "pass":
-        return f"{label}: {size}; {assessment.reason}."
-    if assessment.sequences < MIN_SEQUENCES_FOR_UNIFORMITY:
-        return f"{label}: {size}, too few to judge a pass ratio."
-    low = sum(not value.within_limits for test in assessment.tests.values() for value in test.p_values)
-    return f"{label}: {size}; pass." + f" {low} of NIST's own limits on a ratio are missed, as chance explains." * bool(
-        low
-    )
+def nist_latex(report: ReportData) -> str:
+    return nist_table.latex(nist_tables(report))
 
 
 def nist_remarks(report: ReportData) -> list[str]:
-    raw, final = report.nist.raw, report.nist.final
-    if raw is None:
-        return []
-    remarks = [_outcome("Raw bits", raw), *([] if final is None else [_outcome("Key", final)])]
-    if final is not None:
+    """How to read the tables."""
+    remarks = nist_table.legend(nist_tables(report))
+    if report.nist.final is not None:
         remarks.append("Hashed bits pass whatever went in; only the raw bits speak of the channel.")
-    if _falls_short(raw):
-        need = f"To judge all 15 tests takes {_ENOUGH_SEQUENCES} sequences of a million bits"
-        how = "This command makes them:" if nist_command(report) else "More probes, or a sweep's trials, give more."
-        remarks.append(f"{need}." if report.trace.pairs else f"{need}. {how}")
     return remarks
 
 
-def _falls_short(raw: Assessment) -> bool:
-    return any(test.sequences < MIN_SEQUENCES_FOR_UNIFORMITY for test in raw.tests.values())
+def nist_shortage(report: ReportData) -> str | None:
+    """The one line for the tests that need more bits, with what to set."""
+    tables = nist_tables(report)
+    lacking = tables[0].unjudged() if tables else []
+    on_the_key = [name for table in tables[1:] for name in table.unjudged() if name not in lacking]
+    names = [_listed(lacking)] if lacking else []
+    if on_the_key:
+        names.append(f"on the key, {_listed(on_the_key)}")
+    if not names:
+        return None
+    sentences = [f"Need more bits: {'; '.join(names)}."]
+    if within_reach := [name for name in lacking if recommended_bits(name, {}) <= _LONGEST_IN_ONE_RUN]:
+        sentences.append(_what_to_set(report, within_reach))
+    if nist_command(report):
+        sentences.append("This sweep judges all 15:")
+    elif set(lacking) - set(within_reach):
+        sentences.append(f"All 15 take {WANTED_SEQUENCES} sequences of a million bits.")
+    return " ".join(sentences)
+
+
+def _listed(names: list[str]) -> str:
+    return "all tests" if len(names) == len(TEST_NAMES) else ", ".join(names)
+
+
+def _what_to_set(report: ReportData, names: list[str]) -> str:
+    bits = MIN_SEQUENCES_FOR_UNIFORMITY * max(recommended_bits(name, {}) for name in names)
+    which = " and ".join(names) if len(names) <= 2 else f"{len(names)} of them"
+    if not _can_draw_more(report) or _probes_for(report, bits) > _MOST_PROBES_IN_ONE_RUN:
+        return f"To judge {which} takes {bits:,} raw bits."
+    probes = max(_probes_for(report, bits), report.scenario["probing"]["probes"])
+    options = f"--set probing.probes={probes}"
+    if report.scenario["nist"]["sequence_bits"] != "auto":
+        options += " --set nist.sequence_bits=auto"
+    return f"{options} judges {which} on the raw bits."
+
+
+def _can_draw_more(report: ReportData) -> bool:
+    """A trace and a channel file hold only so many samples."""
+    return not report.trace.pairs and report.scenario["channel"]["model"] != "file"
+
+
+def _probes_for(report: ReportData, raw_bits: int) -> int:
+    """With 5% to spare, rounded up to thousands."""
+    bits_per_probe: float = (report.quantization.raw_bits or 1) / report.scenario["probing"]["probes"]
+    return 1000 * math.ceil(1.05 * raw_bits / bits_per_probe / 1000)
 
 
 def nist_command(report: ReportData) -> str | None:
-    """One sequence from each trial of a sweep, so that memory stays small. `None` where there are enough already."""
-    raw, words = report.nist.raw, report._artifacts.scenario_words
-    if raw is None or not _falls_short(raw) or not words or report.scenario["channel"]["model"] == "file":
+    """A sweep that takes one long sequence from each trial. `None` where the raw bits suffice already."""
+    tables, words = nist_tables(report), report._artifacts.scenario_words
+    if not tables or not tables[0].unjudged() or not words or not _can_draw_more(report):
         return None
-    bits_a_probe = (report.quantization.raw_bits or 0) / report.scenario["probing"]["probes"]
-    probes = 1000 * math.ceil(1.05 * _LONGEST_NEED / bits_a_probe / 1000)
+    probes = _probes_for(report, _LONGEST_NEED)
+    if probes > _MOST_PROBES_IN_ONE_RUN:
+        return None
     settings = [f"probing.probes={probes}", f"nist.sequence_bits={_LONGEST_NEED}", "nist.tests=all"]
     options = [word for setting in settings for word in ("--set", setting)]
-    sweep = "--trials", str(_ENOUGH_SEQUENCES), "--stop-after", "bdr", "--out", "nist"
+    sweep = "--trials", str(_TRIALS), "--stop-after", "bdr", "--out", "nist"
     kept = list(words[:1])
     for option, value in zip(words[1::2], words[2::2], strict=True):
         kept += [] if value.partition("=")[0] in _SET_ANEW else [option, value]
     return shlex.join(["pkg-emulate", "sweep", *kept, *options, *sweep])
-
-
-def nist_latex(report: ReportData) -> str:
-    """It needs no LaTeX package."""
-    lines = [
-        *(f"% {remark}" for remark in nist_remarks(report)[: 1 + (report.nist.final is not None)]),
-        r"\begin{tabular}{lrrlrrl}",
-        r"\hline",
-        r" & \multicolumn{3}{c}{Raw bits} & \multicolumn{3}{c}{Key} \\",
-        r"Test & Passed & Mean $p$ & Verdict & Passed & Mean $p$ & Verdict \\",
-        r"\hline",
-    ]
-    for name, cells in nist_rows(report):
-        title = "DFT" if name == "dft" else name.replace("_", " ").capitalize()
-        lines.append(" & ".join([title, *("--" if cell == "-" else cell for cell in cells)]) + r" \\")
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])

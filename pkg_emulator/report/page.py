@@ -6,9 +6,10 @@ from typing import Any
 
 import jinja2
 
-from pkg_emulator.report import nist_wording, wording
+from pkg_emulator.report import nist_table, nist_wording, wording
 from pkg_emulator.report.charts import run_charts
 from pkg_emulator.report.data import Artifacts, ReportData
+from pkg_emulator.report.sections import sections
 from pkg_emulator.simulation.link import Sent
 from protocols.reconciliation.framing import LANDMARKS
 
@@ -45,13 +46,15 @@ def run_page(report: ReportData, artifacts: Artifacts, whole: bool = True) -> st
         scenario=report.scenario,
         version=report.version,
         headlines=wording.headlines(report),
-        sections=wording.sections(report),
+        sections=sections(report),
         charts=run_charts(report, artifacts),
         arrows=arrows[:_MOST_ARROWS],
         more_arrows=len(arrows[_MOST_ARROWS:]),
         nist_command=nist_wording.nist_command(report),
         charges={arrow.charge for arrow in arrows[:_MOST_ARROWS]},
-        nist_rows=nist_wording.nist_rows(report),
+        nist_headings=nist_table.HEADINGS,
+        nist_tables=nist_wording.nist_tables(report),
+        nist_shortage=nist_wording.nist_shortage(report),
         nist_remarks=nist_wording.nist_remarks(report),
     )
 

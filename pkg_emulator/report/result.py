@@ -8,7 +8,7 @@ import numpy as np
 
 from pkg_emulator.errors import InputError
 from pkg_emulator.report import folder as files
-from pkg_emulator.report import nist_wording, screen
+from pkg_emulator.report import nist_wording, screen, wording
 from pkg_emulator.report.data import ReportData
 from pkg_emulator.report.terminal import console
 from protocols.arrays import Bits, Complex, Samples
@@ -80,4 +80,7 @@ class Report(ReportData):
         return run_page(self, self._artifacts, whole=False)
 
     def __repr__(self) -> str:
-        return f"<Report: key {self.key.status}, {self.key.bits} bits, audit {self.audit.verdict}>"
+        ceiling = wording.ceiling(self.key)
+        length = f"{self.key.bits:,}" if ceiling else self.key.bits
+        risk = f". {wording.ESTIMATE_RISK}" if ceiling else ""
+        return f"<Report: key {self.key.status}, {ceiling}{length} bits, audit {self.audit.verdict}{risk}>"

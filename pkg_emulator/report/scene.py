@@ -6,10 +6,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pkg_emulator.channel.layout import Layout, distances, layout_of
-from pkg_emulator.report.drawing import COLOURS, GREY, embedded, plot
+from pkg_emulator.report.drawing import COLOURS, GREY, Ink, embedded, plot
+from pkg_emulator.report.floor_plan import NODE_MARKERS, draw_wall
 from pkg_emulator.scenario.settings import Settings
 
 _CLOSE_WAVELENGTHS = 10
+_NODE_STYLES: dict[str, dict[str, Any]] = {
+    "Alice": {"color": "black", "markerfacecolor": "white"},
+    "RIS": {"color": "black", "markerfacecolor": "white"},
+    "Bob": {"color": COLOURS[Ink.BOB]},
+    "Eve": {"color": COLOURS[Ink.EVE]},
+}
 
 
 def scene_chart(scenario: dict[str, Any]) -> str:
@@ -25,6 +32,7 @@ def scene_chart(scenario: dict[str, Any]) -> str:
             axes.set_subplotspec(grid[0])
             _close_up(figure.add_subplot(grid[1]), layout)
         _paths(axes, settings)
+        draw_wall(axes, scenario)
         _nodes(axes, layout, np.zeros(3), 1.0)
         axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.set_aspect("equal", adjustable="datalim")
@@ -38,7 +46,7 @@ def _paths(axes: Axes, settings: Settings) -> None:
     paths: list[tuple[Any, Any, float | None]] = [(alice, bob, channel.rician_direct_db)]
     if ris.enabled:
         paths += [(alice, ris, channel.rician_alice_ris_db), (ris, bob, channel.rician_ris_user_db)]
-    labels = {False: "scattered", True: "in sight"}
+    labels = {False: "Rayleigh", True: "Rician"}
     for start, end, k_factor in paths:
         x, y, _ = zip(start.position_m, end.position_m, strict=True)
         in_sight = k_factor is not None
@@ -52,10 +60,10 @@ def _nodes(axes: Axes, layout: Layout, origin_m: Any, unit_m: float) -> None:
         "Bob": layout.receivers_m[:1],
         "Eve": layout.receivers_m[1:],
     }
-    for (name, points), marker, colour in zip(places.items(), "^sox", (0, 2, 6, 1), strict=True):
+    for name, points in places.items():
         if len(points):
             x, y, _ = ((points - origin_m) / unit_m).T
-            axes.plot(x, y, marker, color=COLOURS[colour], markersize=6, label=name)
+            axes.plot(x, y, NODE_MARKERS[name], markersize=6, label=name, **_NODE_STYLES[name])
 
 
 def _close_up(axes: Axes, layout: Layout) -> None:
@@ -64,4 +72,4 @@ def _close_up(axes: Axes, layout: Layout) -> None:
     origin = others[distances(eve, others).min(axis=0).argmin()]
     reach = 1.3 * max(0.2, np.abs(eve - origin)[:, :2].max() / layout.wavelength_m)
     _nodes(axes, layout, origin, layout.wavelength_m)
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="Close up (wavelengths)", aspect="equal")
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="Close-up (λ)", aspect="equal")

@@ -4,15 +4,14 @@ import re
 from collections.abc import Iterable
 
 from rich.console import Console
-from rich.table import Column, Table
 from rich.text import Text
 
-from pkg_emulator.report import nist_wording, wording
-from pkg_emulator.report.data import ReportData
+from pkg_emulator.report import nist_table, nist_wording, wording
+from pkg_emulator.report.data import Key, ReportData, users_of
+from pkg_emulator.report.sections import sections
 from pkg_emulator.report.terminal import printable
 
 _TONES = {"good": "bold green", "bad": "bold red", "neutral": "bold yellow", "plain": "dim"}
-_VERDICTS = {"pass": "green", "fail": "bold red"}
 _LABEL_WIDTH = 14
 _NARROW = 66
 """Below this width rows become lines, since a number that is cut short misleads."""
@@ -24,21 +23,17 @@ def show(screen: Console, report: ReportData) -> None:
         screen.print(Text.assemble((name, "bold"), ": " * bool(name and description), description), overflow="fold")
         screen.print()
     rows(screen, ((Text(line.label, _TONES[line.tone]), line.text) for line in wording.headlines(report)))
-    for title, figures in wording.sections(report).items():
+    for title, figures in sections(report).items():
         heading(screen, title)
         rows(screen, ((Text(label, "dim"), text) for label, text in figures))
-    if report.key.ledger:
-        heading(screen, "Ledger, bits")
-        width = max(len(f"{line.bits:+,}") for line in report.key.ledger)
-        for at, (words, bits) in enumerate(wording.ledger_rows(report)):
-            screen.print(f"{bits:>{'+' if at and bits else ''}{width},}  {words}", overflow="fold")
-        screen.print(f"{report.key.bits:>{width},}  key", style="bold")
-    if remarks := nist_wording.nist_remarks(report):
+    users = users_of(report)
+    for name, user in users.items():
+        if user.key.ledger:
+            heading(screen, f"Ledger with {name}, bits" if len(users) > 1 else "Ledger, bits")
+            _ledger(screen, user.key)
+    if report.nist.raw is not None:
         heading(screen, "NIST SP 800-22")
-        _nist(screen, nist_wording.nist_rows(report))
-        screen.print(" ".join(remarks), style="dim", overflow="fold")
-        if command := nist_wording.nist_command(report):
-            _command(screen, printable(command))
+        _nist(screen, report)
     if report.notes:
         heading(screen, "Notes")
         for note in report.notes:
@@ -61,6 +56,14 @@ def rows(screen: Console, pairs: Iterable[tuple[Text, str]], label_width: int = 
             screen.print(Text.assemble("" if at else label, " " * (label_width - (0 if at else len(label))), line))
 
 
+def _ledger(screen: Console, key: Key) -> None:
+    lines = wording.ledger_rows(key)
+    width = max(len(f"{bits:+,}") for _, bits in lines)
+    for at, (words, bits) in enumerate(lines):
+        screen.print(f"{bits:>{'+' if at and bits else ''}{width},}  {words}", overflow="fold")
+    screen.print(f"{key.bits:>{width},}  {wording.ledger_total(key)}", style="bold")
+
+
 def _command(screen: Console, command: str) -> None:
     """Broken between its options, so that a shell still reads it as one."""
     lines = ["  "]
@@ -71,22 +74,11 @@ def _command(screen: Console, command: str) -> None:
     screen.print("\\\n".join(lines), overflow="fold")
 
 
-def _nist(screen: Console, tests: list[tuple[str, list[str]]]) -> None:
-    titles = nist_wording.HEADINGS
-    table = Table(
-        "",
-        *(Column(title, justify="right") for title in titles),
-        box=None,
-        pad_edge=False,
-        padding=(0, 0, 0, 1),
-        header_style="dim",
-    )
-    for name, cells in tests:
-        table.add_row(name, *(Text(cell, _VERDICTS.get(cell, "")) for cell in cells))
-    if tests and screen.measure(table, options=screen.options.update(width=200)).maximum <= screen.width:
-        screen.print(table)
-        return
-    for name, cells in tests:
-        screen.print(
-            f"{name}: " + ", ".join(f"{t} {c}".strip() for t, c in zip(titles, cells, strict=True)), overflow="fold"
-        )
+def _nist(screen: Console, report: ReportData) -> None:
+    nist_table.show(screen, nist_wording.nist_tables(report))
+    if remarks := nist_wording.nist_remarks(report):
+        screen.print(" ".join(remarks), style="dim", overflow="fold")
+    if shortage := nist_wording.nist_shortage(report):
+        screen.print(shortage, overflow="fold")
+    if command := nist_wording.nist_command(report):
+        _command(screen, printable(command))

@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+from pkg_emulator.report import nist_table
 from pkg_emulator.report.data import package_version
 from pkg_emulator.report.drawing import embedded, write
 from pkg_emulator.report.page import render
 from pkg_emulator.report.sweep_plots import standard_plots
-from pkg_emulator.report.sweep_summary import NIST_HEADINGS, NIST_REMARK, Summary
+from pkg_emulator.report.sweep_summary import Summary
 
 _MOST_ROWS = 1000
 
@@ -21,6 +22,6 @@ def sweep_page(summary: Summary, folder: Path | None) -> str:
             charts[caption] = embedded(axes)
     headings, rows = summary.table()
     values = {"headings": headings, "rows": rows[:_MOST_ROWS], "more_rows": len(rows[_MOST_ROWS:]), "charts": charts}
-    values |= {"nist_headings": NIST_HEADINGS, "nist_rows": summary.nist_rows(), "nist_remark": NIST_REMARK}
+    values |= {"nist_headings": nist_table.HEADINGS, "nist_tables": summary.nist}
     about = {"summary": summary, "scenario": summary.scenario, "version": package_version()}
     return render("sweep.html", whole=folder is not None, **about, **values)

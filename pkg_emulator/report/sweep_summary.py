@@ -1,24 +1,22 @@
 """A sweep's summary as data, as a table of text, and on the terminal."""
 
-import itertools
 import json
 import math
-import textwrap
 from dataclasses import dataclass
 from typing import Any
 
 from rich.console import Console
 
-from nist_tests.assessment import MIN_SEQUENCES_FOR_UNIFORMITY, pass_ratio_limits
-from pkg_emulator.report.nist_wording import TOO_FEW
+from nist_tests.assessment import MIN_SEQUENCES_FOR_UNIFORMITY
+from pkg_emulator.report import nist_table
+from pkg_emulator.report.nist_table import NistTable, selected_tests
 from pkg_emulator.report.terminal import printable
-from pkg_emulator.report.wording import number, plural
+from pkg_emulator.report.text_table import print_table
+from pkg_emulator.report.wording import AT_MOST, ESTIMATE_RISK, number, plural
 
-_HEADLINE_COLUMNS = {"rates.kgr_bits": "KGR", "quantization.bdr": "BDR", "key.bits_per_probe": "key a probe"}
+_HEADLINE_COLUMNS = {"rates.kgr_bits": "KGR", "quantization.bdr": "BDR", "key.bits_per_probe": "key"}
 _MOST_ROWS = 60
 _LINK_TABLES = "channel.", "alice.", "bob.", "ris."
-NIST_HEADINGS = ["NIST test, raw bits", "sequences", "pass ratio", "NIST's limit", "verdict"]
-NIST_REMARK = "All trials are pooled. Good bits, too, fall below a limit now and then."
 
 
 @dataclass(frozen=True)
@@ -34,8 +32,13 @@ class Summary:
     """The first few causes of failed trials, and how often each occurred."""
     versions: list[str]
     """Of the package, that ran its trials."""
-    pooled_nist: dict[str, tuple[int, float]]
-    """Where there is only one point: each NIST test's sequences of raw bits over all trials, and their pass ratio."""
+    nist: list[NistTable]
+    """Where there is only one point: the tests of all its trials, pooled."""
+
+    @property
+    def keys(self) -> list[str]:
+        """Those that are varied."""
+        return [key for axis in self.axes for key in axis]
 
     @property
     def failed(self) -> int:
@@ -57,24 +60,40 @@ class Summary:
         ]
         return headings, [[row[heading] for heading in headings] for row in rows]
 
-    def nist_rows(self) -> list[list[str]]:
-        rows = []
-        for name, (sequences, ratio) in self.pooled_nist.items():
-            limit = pass_ratio_limits(sequences)[0]
-            verdict = TOO_FEW if sequences < MIN_SEQUENCES_FOR_UNIFORMITY else "pass" if ratio >= limit else "below"
-            rows.append([name, f"{sequences:,}", f"{ratio:.4f}", f"{limit:.4f}", verdict])
-        return rows
+    def nist_remarks(self) -> list[str]:
+        """How to read the pooled tables, and in one line the tests that have too few sequences."""
+        remarks = ["All trials are pooled.", *nist_table.legend(self.nist)]
+        if any(test.verdict is None for table in self.nist for test in table.tests.values()):
+            remarks.append("Trials of an earlier version leave no verdict and no uniformity test; use a new folder.")
+        if self.scenario["nist"]["sequence_bits"] == "auto" and self.trials > 1:
+            remarks.append(
+                "Each trial cuts its own bits into about 100 sequences; nist.sequence_bits sets longer ones."
+            )
+        lacking = [(name, table.tests[name].sequences) for table in self.nist for name in table.unjudged()]
+        if lacking:
+            names = ", ".join(dict.fromkeys(name for name, _ in lacking))
+            fewest = min(sequences for _, sequences in lacking)
+            trials = math.ceil(self.trials * MIN_SEQUENCES_FOR_UNIFORMITY / fewest)
+            remarks.append(f"Need more sequences: {names}; --trials {trials} gives them.")
+        asked, counted = self.scenario["nist"]["tests"], self.nist[0].tests
+        if absent := [name for name in selected_tests(asked) if name not in counted]:
+            remarks.append(
+                f"Need longer sequences: {', '.join(absent)}; raise probing.probes until a trial gives a million raw "
+                "bits, and set nist.sequence_bits=1000000."
+            )
+        return remarks
 
     def caption(self) -> str:
         interval = "means ± 95% intervals" if self.trials > 1 else "so no intervals"
         size = f"{plural(len(self.rows), 'point')} × {plural(self.trials, 'trial')}"
         unchecked = " * The audit could not check it." * any(row.get("audit.unchecked.mean") for row in self.rows)
+        estimated = f" An estimated length is a ceiling. {ESTIMATE_RISK}" * any(map(is_estimate, self.rows))
         ran = f" Run by version {' and '.join(self.versions)}." * bool(self.versions)
         mixed = " Key lengths differ between versions, and the means mix them." * (len(self.versions) > 1)
-        return f"{size}, {interval}; rates in bits a probe.{unchecked}{ran}{mixed}{self._snr_warning()}"
+        return f"{size}, {interval}; rates in bits per probe.{estimated}{unchecked}{ran}{mixed}{self._snr_warning()}"
 
     def _snr_warning(self) -> str:
-        varied = {key for axis in self.axes for key in axis}
+        varied = set(self.keys)
         is_set = "channel.snr_db" in varied or self.scenario["channel"].get("snr_db") is not None
         others = sorted(key for key in varied - {"channel.snr_db"} if key.startswith(_LINK_TABLES))
         if not is_set or not others or "channel.noise_dbm" in others:
@@ -83,14 +102,24 @@ class Summary:
         return f" channel.snr_db sets the noise anew at each point, which undoes any effect of {keys} on Bob's SNR."
 
 
+def is_estimate(row: dict[str, Any]) -> bool:
+    """Whether the length of the key is an estimate in any trial of this point."""
+    return bool(row.get("key.basis", "bound") != "bound")
+
+
 def label(value: Any) -> str:
     """A varied key's value, briefly."""
     return value if isinstance(value, str) else f"{value:.10g}" if isinstance(value, float) else json.dumps(value)
 
 
 def _figure(row: dict[str, Any], column: str) -> str:
-    """The interval has as many decimals as the mean."""
     mean, high = row.get(f"{column}.mean"), row.get(f"{column}.high")
+    ceiling = f"{AT_MOST} " if mean and column.startswith("key.") and is_estimate(row) else ""
+    return ceiling + _with_interval(mean, high)
+
+
+def _with_interval(mean: float | None, high: float | None) -> str:
+    """The interval has as many decimals as the mean."""
     if mean is None or high is None:
         return number(mean)
     decimals = 2 - math.floor(math.log10(abs(mean))) if 1e-6 < abs(mean) < 1 else 2
@@ -102,35 +131,11 @@ def show(screen: Console, summary: Summary) -> None:
     print_table(screen, headings, rows[:_MOST_ROWS])
     more = f" The first {_MOST_ROWS} are shown." * (len(rows) > _MOST_ROWS)
     screen.print(summary.caption() + more, style="dim", overflow="fold")
-    if tests := summary.nist_rows():
-        screen.print()
-        print_table(screen, NIST_HEADINGS, tests)
-        screen.print(NIST_REMARK, style="dim", overflow="fold")
+    if summary.nist:
+        screen.print("\nNIST SP 800-22", style="bold cyan")
+        nist_table.show(screen, summary.nist)
+        screen.print(" ".join(summary.nist_remarks()), style="dim", overflow="fold")
     if summary.failed:
         screen.print(f"\n{plural(summary.failed, 'trial')} failed; the means leave out:", style="bold red")
         for cause, count in summary.errors.items():
             screen.print(f"  {count:,} × {printable(cause)}", overflow="fold")
-
-
-def print_table(screen: Console, headings: list[str], rows: list[list[str]]) -> None:
-    """A table where every word fits whole; otherwise a line for each row."""
-    table = [[printable(text) for text in row] for row in (headings, *rows)]
-    columns = list(zip(*table, strict=True))
-    least = [max((len(word) for text in column for word in text.split()), default=1) for column in columns]
-    widths = [
-        max(1, len(textwrap.shorten(column[0], 12, placeholder="")), floor, *map(len, column[1:]))
-        for column, floor in zip(columns, least, strict=True)
-    ]
-    room = screen.width - 2 * (len(columns) - 1)
-    if sum(least) > room:
-        for row in table[1:]:
-            screen.print(", ".join(" ".join(pair) for pair in zip(table[0], row, strict=True)), overflow="fold")
-        return
-    while sum(widths) > room:
-        widths[max(range(len(widths)), key=lambda at: widths[at] - least[at])] -= 1
-    for at, row in enumerate(table):
-        wrapped = (textwrap.wrap(text, width, break_on_hyphens=False) for text, width in zip(row, widths, strict=True))
-        for line in itertools.zip_longest(*wrapped, fillvalue=""):
-            screen.print(
-                "  ".join(map(str.ljust, line, widths)).rstrip(), style=None if at else "bold cyan", overflow="fold"
-            )

@@ -16,8 +16,9 @@ import pkg_emulator
 from nist_tests import assess
 from pkg_emulator import InputError, emulate, load_scenario, rates, replay, sweep
 from pkg_emulator.cli import main
-from pkg_emulator.experiments.results import summary_of
-from pkg_emulator.report.nist_wording import nist_command, nist_rows
+from pkg_emulator.experiments.pooling import EVIDENCE, pooled_tables
+from pkg_emulator.experiments.results import summary_of, trials_of
+from pkg_emulator.report.nist_wording import nist_command, nist_tables
 
 specification = importlib.util.spec_from_file_location("generate", ROOT / "docs/generate.py")
 generate = importlib.util.module_from_spec(specification)
@@ -111,13 +112,20 @@ def test_a_random_schedule_has_rates_without_phases():
 def test_a_sweep_pools_its_nist_tests(tmp_path):
     settings = {"probing.probes": 1500, "nist.sequence_bits": 100, "nist.tests": ["runs"]}
     moving = {"channel.fading": "gauss-markov", "channel.doppler_hz": 50, "quantizer.bits": 1}
-    for name, more, verdict in (("fresh", {"quantizer.bits": 1}, "pass"), ("slow", moving, "below")):
+    for name, more, verdict in (("fresh", {"quantizer.bits": 1}, "pass"), ("slow", moving, "fail")):
         scenario = load_scenario("near-limit", settings | more)
         done = sweep(scenario, {}, tmp_path / name, trials=4, stop_after="bdr")
         runs = [emulate(load_scenario(scenario, {"seed": r["trial_seed"]}), stop_after="bdr") for r in done.results()]
         whole = assess(np.concatenate([each.arrays.alice_bits for each in runs]), 100, ["runs"]).tests["runs"]
-        expected = ["runs", "120", f"{whole.pass_ratio:.4f}", f"{whole.pass_ratio_low:.4f}", verdict]
-        assert summary_of(done).nist_rows() == [expected]
+        (table,) = summary_of(done).nist
+        assert table.tests == {"runs": whole} and (whole.sequences, whole.verdict) == (120, verdict)
+        assert table.rows()[0][3:5] == ["120 × 100", f"{whole.mean_p:.3f}"] and whole.uniformity_p is not None
+        assert (tmp_path / name / "nist.tex").read_text() == done.nist_latex()
+        assert not any("evidence" in column for column in next(done.results()))
+    earlier = [{key: value for key, value in row.items() if key != EVIDENCE} for _, row in trials_of(done)]
+    without_evidence = pooled_tables(earlier)[0].tests["runs"]
+    assert (without_evidence.pass_ratio, without_evidence.mean_p) == pytest.approx((whole.pass_ratio, whole.mean_p))
+    assert without_evidence.verdict is without_evidence.uniformity_p is None
 
 
 def test_a_figure_takes_any_column_as_its_x_axis_and_marks_estimates(tmp_path):
@@ -134,12 +142,13 @@ def test_a_figure_takes_any_column_as_its_x_axis_and_marks_estimates(tmp_path):
 def test_few_sequences_get_no_verdict_but_a_command_that_works(tmp_path, monkeypatch, capsys):
     settings = {"probing.probes": 40_000, "ris.elements": [9, 9], "nist.sequence_bits": 40_000}
     report = emulate(load_scenario("shadowed", settings))
-    assert dict(nist_rows(report))["runs"][:3:2] == ["2 of 2", "too few"] and "too few" in report.nist_latex()
-    assert report.nist_latex().count("&") == 2 + 6 * (1 + len(nist_rows(report))) and "_" not in report.nist_latex()
+    rows = [row for table in nist_tables(report) for row in table.rows()]
+    assert rows[3][::3] == ["runs", "2 × 40,000", "too few"] and "too few" in report.nist_latex()
+    assert report.nist_latex().count("&") == 6 * (2 + len(rows)) and "_" not in report.nist_latex()
     monkeypatch.chdir(tmp_path)
     assert main([*shlex.split(nist_command(report))[1:], "--trials", "2", "--jobs", "1"]) == 0
     assert "linear_complexity" in capsys.readouterr().out and "[9, 9]" in nist_command(report)
     planned = emulate(load_scenario("near-limit", {"probing.key_bits": 512, "quantizer.bits": 2}))
     assert "key_bits" not in nist_command(planned) and "quantizer.bits=2" in nist_command(planned)
     enough = emulate(load_scenario("shadowed", {"probing.probes": 30_000, "nist.sequence_bits": 1000}))
-    assert dict(nist_rows(enough))["runs"][2] == "pass"
+    assert nist_tables(enough)[0].rows()[3][::3] == ["runs", "60 × 1,000", "pass"]

@@ -16,8 +16,8 @@ from pkg_emulator.experiments.workers import local_cores, workers
 from pkg_emulator.files.writing import make_folder, write_json, writing
 from pkg_emulator.report.curves import Curve, draw
 from pkg_emulator.report.drawing import write
-from pkg_emulator.report.sweep_summary import print_table
 from pkg_emulator.report.terminal import OnProgress
+from pkg_emulator.report.text_table import print_table
 
 
 def reproduce(
