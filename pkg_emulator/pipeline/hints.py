@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from pkg_emulator.scenario.settings import Hardware, Settings
+from pkg_emulator.scenario.settings import Settings
 from protocols.secrecy.ledger import BEYOND_THE_RATE, Account, Line
 
 _FEW_RAW_BITS = 500
@@ -84,13 +84,15 @@ def why_empty(run: EmptyKey, outlook: Outlook) -> str:
         return "the surface is too small: its random phases hold little that Eve cannot learn; raise ris.elements"
     if outlook.one_way_bits is not None and outlook.one_way_bits < 1e-6 and cause != "noise":
         finding = "Eve hears enough to learn all that the parties share, so the one-way rate is 0"
-        return _with_remedies(finding, _against_eve(run, outlook) if cause == "eve" else _against_memory(run, outlook))
+        return _with_remedies(finding, _against_eve(run, outlook))
     if run.cost(BEYOND_THE_RATE) and run.account.from_samples:
         limit = "the two records' cross-spectrum allows" if outlook.one_way_bits is None else "the channel holds"
         return f"the estimated length exceeds what {limit}, so it is suspect: some bits may only look new"
     against_hardware = outlook.against_noise if settings is None else _against_hardware(settings)
     if against_hardware and run.leaked_bits > raw / 2:
         return f"{_FINDINGS['noise']}: {against_hardware}"
+    if cause == "eve" and not run.is_soft and raw < run.probes / 2 and outlook.one_way_bits is not None:
+        return 'this quantizer keeps only a few samples, and Eve can guess those: try quantizer.name = "cdf"'
     surplus = run.secret_bits - run.leaked_bits
     if raw < _FEW_RAW_BITS or (surplus > 0.02 * raw and run.account.entropy_bits > 0.3 * raw):
         return f"margins and tags take what {raw:,} raw bits leave after reconciliation; {_more_samples(run, outlook)}"
@@ -139,13 +141,11 @@ def _against_eve(run: EmptyKey, outlook: Outlook) -> list[str]:
         and settings.hardware.rssi_step_db > _COARSE_RSSI_DB
     ):
         return ["lower hardware.rssi_step_db"]
-    if not run.is_soft and run.account.raw_bits < run.probes / 2:
-        return ['this quantizer keeps few samples; try quantizer.name = "cdf"']
+    if settings is not None and settings.eve.assumed_scale < 1:  # the rates are against the real Eve, the key is not
+        return ["raise eve.assumed_scale"]
     if run.is_soft and not outlook.auto_bits and not run.account.from_samples and _rate_covers_margins(run, outlook):
         remedies.append('try quantizer.bits = "auto"')
-    if settings is not None and settings.eve.assumed_scale < 1:
-        remedies.append("raise eve.assumed_scale")
-    elif settings is not None and _eve_is_by_bob(settings):
+    if settings is not None and _eve_is_by_bob(settings):
         remedies.append("keep her farther away")
     return remedies
 
@@ -160,7 +160,7 @@ def _against_memory(run: EmptyKey, outlook: Outlook) -> list[str]:
 
 
 def _against_hardware(settings: Settings) -> str | None:
-    hardware: Hardware = settings.hardware
+    hardware = settings.hardware
     uses_the_phase = hardware.measure == "complex" and settings.preprocessing.name != "magnitude"
     if uses_the_phase and hardware.phase_error_deg > 10:
         return 'the phase is too unsteady; try preprocessing.name = "magnitude"'

@@ -66,4 +66,5 @@ def draw_wall(axes: Axes, scenario: Mapping[str, Any]) -> None:
     if (ends := wall_of(scenario)) is None:
         return
     loss = f"Wall, {scenario['channel']['direct_shadowing_db']:g} dB"
-    axes.plot(*ends.T, color="#555555", linewidth=3.5, solid_capstyle="butt", label=loss)
+    halo = [withStroke(linewidth=5, foreground="white")]
+    axes.plot(*ends.T, color="#555555", linewidth=3.5, solid_capstyle="butt", path_effects=halo, label=loss)

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize, to_rgb
@@ -18,6 +17,7 @@ from pkg_emulator.report.labels import axis_label
 from protocols.arrays import Reals
 
 _MOST_TICKS = 11
+_IN_PLACE_OF_BLACK = "#7570b3"
 _LABEL_ROOM = np.array([0.18, 0.05])
 """Around a node, in x and y, as a share of the map's size."""
 
@@ -43,9 +43,7 @@ def heat_map(x: Dimension, y: Dimension, field: Field, scenario: Mapping[str, An
     log = log and bool((cells > 0).any())
     with plot(5.2, 3.8) as axes:
         axes.patch.set(hatch="////", edgecolor="#cccccc")
-        mesh = axes.pcolormesh(
-            _edges(xs), _edges(ys), cells, cmap=_shades(field.colour), norm=LogNorm() if log else Normalize()
-        )
+        mesh = axes.pcolormesh(_edges(xs), _edges(ys), cells, cmap=_shades(field.colour), norm=_scale(cells, log))
         mesh.set_rasterized(True)
         hidden = "\n(zeros are hatched)" if log and (cells == 0).any() else ""
         figure_of(axes).colorbar(mesh, ax=axes, label=literal(field.label) + hidden)
@@ -66,11 +64,22 @@ def _edges(centres: Reals) -> Reals:
     return np.concatenate([[2 * centres[0] - between[0]], between, [2 * centres[-1] - between[-1]]])
 
 
-def _shades(colour: str) -> mpl.colors.Colormap:
+def _scale(cells: Reals, log: bool) -> Normalize:
+    """A map that is flat but for rounding errors gets one colour."""
+    least, most = np.nanmin(cells), np.nanmax(cells)
+    if log:
+        return LogNorm()
+    if most - least > 1e-6 * abs(most):
+        return Normalize()
+    margin = 0.05 * abs(most) or 1
+    return Normalize(least - margin * bool(least), most + margin)
+
+
+def _shades(colour: str) -> LinearSegmentedColormap:
     """From light to dark in the quantity's own colour, so that it also reads in grey."""
     full = np.array(to_rgb(colour))
     if not full.any():  # black has no darker shade
-        full += 0.35
+        full = np.array(to_rgb(_IN_PLACE_OF_BLACK))
     return LinearSegmentedColormap.from_list("shades", [0.95 + 0.05 * full, 0.45 + 0.55 * full, full, 0.55 * full])
 
 

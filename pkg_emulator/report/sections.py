@@ -9,7 +9,7 @@ from pkg_emulator.report.wording import ceiling, number, percent, plural
 Row = tuple[str, str]
 Scenario = dict[str, Any]
 _BDR_THAT_ALLOWS_MORE_BITS = 0.05
-"""Above this, the bits of an estimated key are as fine as the noise allows."""
+"""Above this, more bits are not sure to lengthen a key that is estimated or under attack."""
 
 
 def sections(report: ReportData) -> dict[str, list[Row]]:
@@ -137,7 +137,9 @@ def _hint(report: ReportData) -> list[Row]:
     can_be_finer = scenario["quantizer"]["bits"] != "auto" and report.reconciliation.decoding == "soft"
     if not can_be_finer or scenario["probing"]["key_bits"] or lost <= (report.rates.one_way_bits or 0) / 2:
         return []
-    if key.basis == "bound" and scenario["quantizer"]["name"] == "cdf":
+    if report.audit.verdict == "compromised":  # more bits would only overclaim more
+        return []
+    if key.basis == "bound" and scenario["quantizer"]["name"] == "cdf" and scenario["eve"]["attacker"] == "passive":
         return [("Hint", "--set quantizer.bits=auto recovers most of the first loss")]
     if report.quantization.bits_per_sample == 1 and (report.quantization.bdr or 0) < _BDR_THAT_ALLOWS_MORE_BITS:
         return [("Hint", "--set quantizer.bits=auto recovers a part of the first loss")]

@@ -69,12 +69,12 @@ class Summary:
             remarks.append(
                 "Each trial cuts its own bits into about 100 sequences; nist.sequence_bits sets longer ones."
             )
-        lacking = [(name, table.tests[name].sequences) for table in self.nist for name in table.unjudged()]
+        lacking = {table.title: table.unjudged() for table in self.nist if table.unjudged()}
         if lacking:
-            names = ", ".join(dict.fromkeys(name for name, _ in lacking))
-            fewest = min(sequences for _, sequences in lacking)
+            names = "; ".join(f"{', '.join(tests)} ({title.lower()})" for title, tests in lacking.items())
+            fewest = min(table.tests[name].sequences for table in self.nist for name in table.unjudged())
             trials = math.ceil(self.trials * MIN_SEQUENCES_FOR_UNIFORMITY / fewest)
-            remarks.append(f"Need more sequences: {names}; --trials {trials} gives them.")
+            remarks.append(f"Need more sequences: {names}. About --trials {trials} gives them.")
         asked, counted = self.scenario["nist"]["tests"], self.nist[0].tests
         if absent := [name for name in selected_tests(asked) if name not in counted]:
             remarks.append(

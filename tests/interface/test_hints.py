@@ -1,78 +1,25 @@
-"""Every remedy that a report names is followed here, and must help."""
+"""Hints are followed, and must help. benchmarks/hints.py follows the slower ones too."""
 
-from dataclasses import replace
+import runpy
 
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from support import run
+from support import ROOT, run
 
 from pkg_emulator import load_scenario, replay
-from pkg_emulator.pipeline import scoring
-from pkg_emulator.pipeline.loading import settings_of
 from pkg_emulator.report.sections import sections
 
+follow = runpy.run_path(ROOT / "benchmarks/hints.py")["follow"]
 AUTO = {"quantizer.bits": "auto"}
-QUICK = {"beamforming.method": "aligned"}
-CLOSE = {"eve.offsets_wavelengths": [[0.02, 0]]}
-FAR = {"eve.offsets_wavelengths": [[50, 0]]}
-LOUD = {"alice.power_dbm": 55, "bob.power_dbm": 55}
-SLOW = FAR | {"channel.fading": "jakes", "channel.doppler_hz": 20, "preprocessing.name": "none"}
-NO_KEY = {
-    "a small surface": ("static-room", {"ris.elements": 16}, {"raise ris.elements": {"ris.elements": 64}}),
-    "a small surface, Eve far": (
-        "static-room",
-        FAR | {"ris.elements": 16},
-        {"raise ris.elements": {"ris.elements": 64}},
-    ),
-    "a still room": ("static-room", {"ris.schedule": "fixed"}, {'ris.schedule = "random"': {"ris.schedule": "random"}}),
-    "Eve close": ("shadowed", CLOSE, {'quantizer.bits = "auto"': AUTO, "farther away": FAR}),
-    "Eve assumed close": (
-        "shadowed",
-        {"eve.assumed_scale": 0.05, "probing.probes": 2000},
-        {"raise eve.assumed_scale": {"eve.assumed_scale": 1}},
-    ),
-    "no RIS": ("shadowed", {"ris.enabled": False}, {"more power": LOUD, "ris.enabled = true": {"ris.enabled": True}}),
-    "a set SNR": ("shadowed", {"channel.snr_db": 0}, {"with channel.snr_db": {"channel.snr_db": 20}}),
-    "a short run": ("shadowed", {"probing.probes": 200}, {"raise probing.probes": {"probing.probes": 5000}}),
-    "phase noise": (
-        "shadowed",
-        FAR | {"hardware.phase_error_deg": 90},
-        {'"magnitude"': {"preprocessing.name": "magnitude"}},
-    ),
-    "gain noise": ("rssi", {"hardware.gain_error_db": 4}, {"lower hardware.gain": {"hardware.gain_error_db": 0.3}}),
-    "a coarse RSSI": ("rssi", {"hardware.rssi_step_db": 20}, {"lower hardware.rssi": {"hardware.rssi_step_db": 2}}),
-    "few samples kept": ("shadowed", {"quantizer.name": "level-crossing"}, {'"cdf"': {"quantizer.name": "cdf"}}),
-    "slow fading": ("shadowed", SLOW, {"raise probing.interval_ms": {"probing.interval_ms": 400}}),
-    "slow fading, decorrelated": (
-        "shadowed",
-        SLOW | {"channel.doppler_hz": 2, "preprocessing.name": "decorrelate"},
-        {"raise probing.interval_ms": {"probing.interval_ms": 100}},
-    ),
-    "correlated subcarriers": (
-        "shadowed",
-        FAR | {"channel.subcarriers": 8, "preprocessing.name": "none", "probing.probes": 1500},
-        {'"decorrelate"': {"preprocessing.name": "decorrelate"}},
-    ),
-}
+QUICK = {"beamforming.method": "aligned", "probing.probes": 2000}
 
 
-def run_with_hints(name, overrides, monkeypatch):
-    """A run whose `Outlook` has the scenario's settings."""
-    settings, key = settings_of(load_scenario(name, overrides)), scoring.key
-    with monkeypatch.context() as patch:
-        patch.setattr(scoring, "key", lambda *given: key(*given[:-1], replace(given[-1], settings=settings)))
-        return run(name, overrides)
-
-
-@pytest.mark.parametrize("case", NO_KEY)
-def test_each_remedy_for_an_empty_key_gives_one(case, monkeypatch):
-    name, trouble, remedies = NO_KEY[case]
-    reason = run_with_hints(name, QUICK | trouble, monkeypatch).key.reason
-    assert reason.count(", or ") < len(remedies) or case == "Eve assumed close", reason
-    for words, change in remedies.items():
-        assert words in reason
-        assert run(name, QUICK | trouble | change).key.bits > 0, words
+@pytest.mark.parametrize(
+    "case", ["a small surface, Eve far", "no RIS", "a short run", "gain noise", "a coarse RSSI", "few samples kept"]
+)
+def test_each_remedy_for_an_empty_key_gives_one(case):
+    assert min(follow(case).values()) > 0
 
 
 def hint_of(report):
@@ -98,3 +45,11 @@ def test_each_remedy_for_a_replay_gives_a_key():
     slow = lfilter([0.045], [1, -0.999], channel)
     reason = replay(slow + 0.05 * noise_a, slow + 0.05 * noise_b).key.reason
     assert "more movement" in reason, reason
+
+
+def test_decorrelating_helps_a_replay_that_is_told_to():
+    rng = np.random.default_rng(1)
+    alice, bob = rng.normal(size=(1000, 1)) + 0.02 * rng.normal(size=(2, 1000, 4))
+    plain, decorrelated = (load_scenario({"preprocessing.name": name}) for name in ("none", "decorrelate"))
+    assert '"decorrelate"' in replay(alice, bob, scenario=plain).key.reason
+    assert replay(alice, bob, scenario=decorrelated).key.bits > 0
