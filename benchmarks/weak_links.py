@@ -17,7 +17,7 @@ from protocols.quantization.likelihood import soft_beliefs
 from protocols.quantization.standard import Cdf
 from protocols.quantization.tabulation import prepare
 from protocols.reconciliation.ldpc import Ldpc
-from protocols.reconciliation.planes import Layout, follow_planes, lead_planes
+from protocols.reconciliation.planes import PlaneSchedule, follow_planes, lead_planes
 from protocols.source import Source
 
 
@@ -35,7 +35,7 @@ def share() -> None:
 def our_leak(reference: np.ndarray, follower: np.ndarray, r: float, bits: int) -> int:
     deviation = np.sqrt(1 - r**2)
     cells = prepare(Cdf(bits=bits), Source.gaussian(r)).labelled_for(deviation)
-    labels, shape = cells.labels[cells.index(reference)], (Layout([len(reference)], [range(bits)]), True, 1)
+    labels, shape = cells.labels[cells.index(reference)], (PlaneSchedule([len(reference)], [range(bits)]), True, 1)
     beliefs = soft_beliefs(cells, None, r * follower, deviation)
     _, (found,), messages = converse(lead_planes(Ldpc(), [labels], *shape), follow_planes(Ldpc(), [beliefs], *shape))
     assert np.array_equal(found, labels)

@@ -21,7 +21,7 @@ from protocols.quantization.cells import Cells
 from protocols.quantization.exchange import Quantized, all_bits, compare_bits, exchange
 from protocols.quantization.refitting import Refitting
 from protocols.reconciliation.cascade import Cascade
-from protocols.reconciliation.planes import Beliefs, Layout, follow_planes, hard_beliefs, lead_planes, verify
+from protocols.reconciliation.planes import Beliefs, PlaneSchedule, follow_planes, hard_beliefs, lead_planes, verify
 from protocols.secrecy.ledger import PAD_BITS, Account, Line, balance
 
 _LENGTH_BITS = 32
@@ -76,7 +76,7 @@ class Party:
         self.amplifier = config.make_amplifier()
 
         self.streams: list[Quantized] = []
-        self.layout: Layout | None = None
+        self.layout: PlaneSchedule | None = None
         self.errors_public = False
         self.reconciled: Bits | None = None
         self.leaks: Counter[str] = Counter()
@@ -146,7 +146,7 @@ class Party:
         for stream, expected in zip(self.streams, expectations, strict=True):
             belief = yield from self._beliefs(stream, expected)
             beliefs.append(belief)
-        self.layout = Layout.aligned(
+        self.layout = PlaneSchedule.aligned(
             [stream.count for stream in self.streams],
             [stream.planes for stream in self.streams],
             [expected.deviation for expected in expectations],

@@ -11,7 +11,7 @@ from protocols.arrays import Bits, Reals
 from protocols.messages import Dialogue, Message, converse
 from protocols.reconciliation.interface import Reconciler
 from protocols.reconciliation.ldpc import Ldpc
-from protocols.reconciliation.planes import Layout, follow_planes, lead_planes, verify
+from protocols.reconciliation.planes import PlaneSchedule, follow_planes, lead_planes, verify
 from protocols.reconciliation.standard import RECONCILERS
 from protocols.secrecy.ledger import log_inverse_share
 
@@ -63,7 +63,7 @@ def reconcile(
     if llr.shape != bits.shape:
         raise ValueError(f"reference has shape {bits.shape} and follower {llr.shape}")
     part, rng = _reconciler(reconciler or "ldpc"), np.random.default_rng(seed)
-    shape = Layout([len(bits)], [range(1)]), error_rate is None and part.soft, seed
+    shape = PlaneSchedule([len(bits)], [range(1)]), error_rate is None and part.soft, seed
 
     def lead() -> Dialogue[None]:
         yield from lead_planes(part, [bits.astype(np.int64)], *shape)

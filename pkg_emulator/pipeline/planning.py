@@ -9,7 +9,7 @@ from pkg_emulator.pipeline.link_budget import link_budget
 from pkg_emulator.pipeline.loading import Scenario, load_scenario, maker_of, part_of, resolved, settings_of
 from pkg_emulator.plugins.registry import class_of
 from pkg_emulator.scenario.settings import MAX_PROBES
-from protocols.planning import dependable_bits
+from protocols.planning import Planner
 from protocols.public_calibrations import WithModel
 from protocols.quantization.cells import Cells
 from protocols.reconciliation.ldpc import Ldpc
@@ -26,19 +26,20 @@ def with_planned_probes(scenario: Scenario) -> Scenario:
         raise _refusal('only the leak of the reconciler "ldpc" with soft decoding is known beforehand')
     if part_of(scenario, "reconciliation").block_bits < Ldpc.block_bits:
         raise _refusal("the leak is not known beforehand for a reconciliation.block_bits below the default")
+    planner = Planner(settings.amplification.epsilon)
     too_few, enough = 0, _FIRST_TRY
-    while _dependable_bits(scenario, enough) < settings.probing.key_bits:
+    while _dependable_bits(planner, scenario, enough) < settings.probing.key_bits:
         if enough == MAX_PROBES:
             raise _refusal(f"{MAX_PROBES:,} probes would not give it on this link")
         too_few, enough = enough, min(MAX_PROBES, 4 * enough)
     while enough > max(too_few + 1, too_few * _CLOSE_ENOUGH):
         middle = max(too_few + 1, round(math.sqrt(max(too_few, enough / 4) * enough)) - 1)
-        reached = _dependable_bits(scenario, middle) >= settings.probing.key_bits
+        reached = _dependable_bits(planner, scenario, middle) >= settings.probing.key_bits
         too_few, enough = (too_few, middle) if reached else (middle, enough)
     return resolved(scenario, "probing.probes", enough)
 
 
-def _dependable_bits(scenario: Scenario, probes: int) -> float:
+def _dependable_bits(planner: Planner, scenario: Scenario, probes: int) -> float:
     scenario = load_scenario(scenario, {"probing.probes": probes})
     settings = settings_of(scenario)
     if settings.channel.model != "kronecker" or settings.channel.fading == "jakes":
@@ -55,7 +56,7 @@ def _dependable_bits(scenario: Scenario, probes: int) -> float:
     if len(tables) < len(known.schemes):
         name = settings.quantizer.name
         raise _refusal(f'the quantizer "{name}" reads more than one real sample at a time, so its leak is not known')
-    return dependable_bits(tables, known.model, settings.amplification.epsilon, known.check_statistics)
+    return planner.dependable_bits(tables, known.model, known.check_statistics)
 
 
 def _refusal(why: str) -> InputError:

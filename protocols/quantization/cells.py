@@ -28,6 +28,7 @@ class Cells:
     follower_bits: Bits
     """(hint, cell, bits a sample)."""
     confirmed: Mask | None
+    """Whether the follower keeps a sample in each cell; `None` if he publishes no mask."""
     origin: BlackBox | None = None
     """The plug-in that was tabulated."""
     sign_last: bool = False
@@ -38,11 +39,14 @@ class Cells:
         return np.searchsorted(self.reference_edges, samples)
 
     def read(self, samples: Reals) -> Reading:
+        """The reference party's side."""
         cell, table = self.index(samples), self.reference
         keep = None if table.keep is None else table.keep[cell]
-        return Reading(table.bits[cell], keep, None if table.hints is None else table.hints[cell])
+        hints = None if table.hints is None else table.hints[cell]
+        return Reading(table.bits[cell], keep, hints)
 
     def answer(self, samples: Reals, hints: Ints | None) -> Reading:
+        """The follower's side."""
         cell = np.searchsorted(self.follower_edges, samples)
         bits = self.follower_bits[0 if hints is None else hints, cell]
         return Reading(bits, None if self.confirmed is None else self.confirmed[cell])
@@ -63,11 +67,14 @@ class Cells:
 
         The low bits of such a number separate neighbours, so once they are known the high ones come cheaply.
         """
-        numbers: list[dict[bytes, int]] = [{} for _ in self.follower_bits]
+        kept = np.flatnonzero(self.reference.kept)
+        codewords = self.reference.bits @ (1 << np.arange(self.bits_a_sample))
         labels = np.zeros(len(self.hints), np.int64)
-        for cell in np.flatnonzero(self.reference.kept):
-            seen = numbers[self.hints[cell]]
-            labels[cell] = seen.setdefault(self.reference.bits[cell].tobytes(), len(seen))
+        for hint in np.unique(self.hints[kept]):
+            cells = kept[self.hints[kept] == hint]
+            _, first_cells, word_of_cell = np.unique(codewords[cells], return_index=True, return_inverse=True)
+            rank_from_left = np.argsort(np.argsort(first_cells))
+            labels[cells] = rank_from_left[word_of_cell]
         if self.sign_last:
             half = (labels.max() + 1) // 2
             return np.where(labels < half, half - 1 - labels, labels)
@@ -79,18 +86,32 @@ class Cells:
         On a weak link he knows next to nothing of the magnitude. Once that is disclosed, nearly all that he does
         know is about the sign, in one plane that one code can serve.
         """
-        mirrored = self.reference.hints is None and self.labels.max() + 1 == 2**self.planes > 2
-        return replace(self, sign_last=True) if mirrored and deviation > _WEAK and not self.sign_last else self
+        if deviation <= _WEAK or self.sign_last:
+            return self
+        label_count = self.labels.max() + 1
+        has_sign_and_magnitude = self.reference.hints is None and label_count == 2**self.planes and self.planes > 1
+        return replace(self, sign_last=True) if has_sign_and_magnitude else self
 
     @property
     def bits_a_sample(self) -> int:
         return int(self.reference.bits.shape[1])
 
+    @cached_property
+    def is_one_to_one(self) -> bool:
+        """Whether each cell has a codeword of its own, and nothing is published."""
+        is_silent = self.reference.keep is None and self.reference.hints is None and self.confirmed is None
+        return is_silent and int(self.labels.max()) + 1 == len(self.labels)
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether it is one to one, and its edges lie alike on both sides of zero."""
+        edges = self.reference_edges
+        return self.is_one_to_one and np.allclose(edges, -edges[::-1], rtol=0, atol=1e-10)
+
     @property
     def is_one_threshold(self) -> bool:
         """Whether it makes one bit of every sample, and publishes nothing."""
-        silent = self.reference.keep is None and self.reference.hints is None and self.confirmed is None
-        return silent and self.labels.tolist() == [0, 1]
+        return self.is_one_to_one and len(self.labels) == 2
 
     @property
     def planes(self) -> int:
@@ -98,9 +119,9 @@ class Cells:
         return int(self.labels.max()).bit_length()
 
     def bits_of(self, labels: Ints, hints: Ints | None) -> Bits:
-        """The codewords that have these labels."""
+        """The codewords that have these labels, (labels, bits a sample)."""
         kept = self.reference.kept
-        words = np.zeros((len(self.follower_bits), 2**self.planes, self.reference.bits.shape[1]), np.uint8)
+        words = np.zeros((len(self.follower_bits), 2**self.planes, self.bits_a_sample), np.uint8)
         words[self.hints[kept], self.labels[kept]] = self.reference.bits[kept]
         return np.asarray(words[0 if hints is None else hints, labels])
 

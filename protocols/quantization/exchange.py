@@ -64,45 +64,62 @@ class Quantized:
         return np.asarray(self.kept.reshape(2, -1).any(axis=0))
 
     def labels(self) -> Ints:
-        """The reference party's codewords as numbers, whose bit planes are reconciled."""
+        """The reference party's codewords as numbers, (count,). Their bit planes are reconciled."""
         if isinstance(self.scheme, Cells):
             return self.scheme.labels[self.scheme.index(self.samples[self.kept])]
         if isinstance(self.scheme, Regions):
-            atlas = self.scheme.atlas
-            return atlas.labels[atlas.region_of(self.scheme.read(self.samples))[self._kept_values]]
-        return self.bits @ (1 << np.arange(self.planes))
+            decisions = self.scheme.decisions
+            regions = decisions.region_of(self.scheme.read(self.samples))
+            return decisions.labels[regions[self._kept_values]]
+        return _as_numbers(self.bits)
 
     def bits_of(self, labels: Ints) -> Bits:
         """The inverse of `labels`."""
         if isinstance(self.scheme, Cells):
             return self.scheme.bits_of(labels, self.kept_hints)
         if isinstance(self.scheme, Regions):
-            atlas, kept = self.scheme.atlas, self._kept_values
-            regions = np.zeros((atlas.published.max() + 1, 2**self.planes), np.int64)
-            regions[atlas.published, atlas.labels] = np.arange(len(atlas.labels))
-            words = atlas.words[regions[atlas.published_of(self.offered, self.hints)[kept], labels]]
-            return np.asarray(words.swapaxes(0, 1)[self.kept.reshape(2, -1)[:, kept]])
-        return (labels[:, None] >> np.arange(self.planes) & 1).astype(np.uint8)
+            words = self.scheme.decisions.words_of(self._published(self.scheme), labels)
+            words_by_part = words.swapaxes(0, 1)
+            kept_by_part = self.kept.reshape(2, -1)[:, self._kept_values]
+            return np.asarray(words_by_part[kept_by_part])
+        return _as_bits(labels, self.planes)
+
+    def _published(self, scheme: Regions) -> Ints:
+        """The number of what was published, for each complex value that has a label."""
+        return scheme.decisions.published_of(self.offered, self.hints)[self._kept_values]
 
     def beliefs(self, mean: Reals, deviation: float, floor: float = CERTAINTY) -> Callable[[int, Ints, slice], Reals]:
         """Under a memoryless quantizer: the LLRs of someone who takes each sample to be N(mean, deviation²)."""
         if isinstance(self.scheme, Cells):
             return soft_beliefs(self.scheme, self.kept_hints, mean[self.kept], deviation, floor)
         assert isinstance(self.scheme, Regions)
-        published, kept = self.scheme.atlas.published_of(self.offered, self.hints), self._kept_values
-        return self.scheme.beliefs(published[kept], self.by_probe(mean)[kept], deviation)
+        return self.scheme.beliefs(self._published(self.scheme), self.by_probe(mean)[self._kept_values], deviation)
 
     def log_loss(self, mean: Reals, deviation: float) -> float:
-        """The bits of the reference party's labels that the same believer still lacks."""
+        """−Σ log₂ P(label): the bits of the reference party's labels that the same believer still lacks."""
         if isinstance(self.scheme, Cells):
             return label_log_loss(self.scheme, self.samples[self.kept], mean[self.kept], deviation)
-        beliefs, labels = self.beliefs(mean, deviation), self.labels()
-        llrs = (beliefs(plane, labels % 2**plane, slice(None)) for plane in range(self.planes))
-        return float(sum(bit_log_loss(llr, labels >> plane & 1).sum() for plane, llr in enumerate(llrs)))
+        beliefs = self.beliefs(mean, deviation)
+        labels = self.labels()
+        loss = 0.0
+        for plane in range(self.planes):
+            llr = beliefs(plane, labels % 2**plane, slice(None))
+            loss += float(bit_log_loss(llr, (labels >> plane) & 1).sum())
+        return loss
 
     def by_probe(self, values: Reals) -> Reals:
         """A value for each sample, as (probes, parts)."""
         return values.reshape(self.parts, -1).T
+
+
+def _as_bits(numbers: Ints, width: int) -> Bits:
+    """(numbers, width), the least significant bit first."""
+    return ((numbers[:, None] >> np.arange(width)) & 1).astype(np.uint8)
+
+
+def _as_numbers(bits: Bits) -> Ints:
+    """The inverse of `_as_bits`."""
+    return np.asarray(bits @ (1 << np.arange(bits.shape[1])))
 
 
 def all_bits(streams: Sequence[Quantized]) -> Bits:
@@ -115,35 +132,42 @@ def exchange(is_reference: bool, stream: Stream) -> Dialogue[Quantized]:
 
     Masks count among Eve's observations. So do a memoryless quantizer's hints; any other's are charged in full.
     """
-    samples, scheme = stream.samples, (yield from _checked_scheme(is_reference, stream))
-    read = scheme.read(samples)
-    hints, kept = read.hints, read.kept.copy()
+    samples = stream.samples
+    scheme = yield from _checked_scheme(is_reference, stream)
+    # Each party reads its samples in both roles. That shows it which messages the other will send.
+    as_reference = scheme.read(samples)
+
+    hints = as_reference.hints
     if hints is not None:
         if is_reference:
-            places = np.arange(max(1, int(hints.max()).bit_length()))
+            width = max(1, int(hints.max()).bit_length())
             charge: Charge = "entropy" if isinstance(scheme, Table) else "leak"
-            yield Message.of("hints", hints[:, None] >> places & 1, charge)
+            yield Message.of("hints", _as_bits(hints, width), charge)
         else:
-            digits = (yield None).bits.reshape(len(samples), -1)
-            hints = digits @ (1 << np.arange(digits.shape[1]))
-    if read.keep is not None:
+            message = yield None
+            hints = _as_numbers(message.bits.reshape(len(samples), -1))
+
+    offered = as_reference.kept
+    if as_reference.keep is not None:
         if is_reference:
-            yield Message.of("kept samples", kept, "entropy")
+            yield Message.of("kept samples", offered, "entropy")
         else:
-            kept = (yield None).bits.view(bool)
-    answered, offered = scheme.answer(samples, hints), kept.copy()
+            offered = (yield None).bits.view(bool)
+
+    as_follower = scheme.answer(samples, hints)
     if not isinstance(scheme, Cells):
-        scheme.check_widths(read, answered)
-    if answered.keep is not None:
+        scheme.check_widths(as_reference, as_follower)
+    kept = offered.copy()
+    if as_follower.keep is not None:
         if is_reference:
             confirmed = (yield None).bits.view(bool)
         else:
-            confirmed = answered.keep[kept]
+            confirmed = as_follower.keep[offered]
             yield Message.of("confirmed samples", confirmed, "entropy")
         kept[offered] = confirmed
-    return Quantized(
-        scheme, samples, stream.parts, kept, (read if is_reference else answered).bits[kept], hints, offered
-    )
+
+    own = as_reference if is_reference else as_follower
+    return Quantized(scheme, samples, stream.parts, kept, own.bits[kept], hints, offered.copy())
 
 
 def _checked_scheme(is_reference: bool, stream: Stream) -> Dialogue[Scheme]:
@@ -172,5 +196,6 @@ def compare_bits(is_reference: bool, bits: Bits) -> Dialogue[Reals]:
     else:
         disclosed = yield None
     errors = (disclosed.bits.reshape(some.shape) != some).sum(axis=0)
+    deviation = np.sqrt(errors * (1 - errors / len(some)))
     # One deviation low: a syndrome that starts short grows, and one that starts long is wasted.
-    return np.asarray((errors - np.sqrt(errors * (1 - errors / len(some))) + 0.3) / (len(some) + 0.6))
+    return np.asarray((errors - deviation + 0.3) / (len(some) + 0.6))

@@ -16,142 +16,196 @@ from protocols.compiled import kernel
 from protocols.quantization.reading import BlackBox, Reading
 
 MOST_REGIONS = 256
-_PIXELS, _SPAN = 1024, 3.0
+"""Among trial values. The map reaches farther out, and may show more."""
+_MOST_MAPPED_REGIONS = 4 * MOST_REGIONS
+BOTH_PARTS = 0b11
+"""A value's mask is two bits: the low one keeps its real part, and the high one its imaginary part."""
+_PIXELS = 1024
+"""Along each axis."""
+_SPAN = 3.0
+"""Half of an axis's pixels lie within this of zero."""
 _BLUR = 0.004
 """About the error that a pixel's size adds to a sample."""
 _FINEST = 0.05
+"""The least scatter of samples for which the pixels are fine enough."""
 _STENCIL_POINTS, _STENCIL_REACH = 384, 5.0
 
 
 def by_probe(reading: Reading) -> Ints:
-    """One number for all that the reference party does with both halves of each complex value."""
-    first, second = np.split(reading.digest(), 2)
-    return np.asarray(first * 0x2545F4914F6CDD1D + second)
+    """One number for all that the reference party does with both parts of each complex value."""
+    real, imaginary = np.split(reading.digest(), 2)
+    return np.asarray(real * 0x2545F4914F6CDD1D + imaginary)
 
 
-def _public(offered: Mask, hints: Ints | None) -> Ints:
+def _public_digest(offered: Mask, hints: Ints | None) -> Ints:
     """One number for the mask and the hints of each complex value."""
-    first, second = np.split(offered + (0 if hints is None else 2 * hints), 2)
-    return np.asarray(first * 2**20 + second)
+    per_sample = offered + (0 if hints is None else 2 * hints)
+    real, imaginary = np.split(per_sample, 2)
+    return np.asarray(real * 2**20 + imaginary)
+
+
+def _two_bit_masks(kept: Mask) -> Ints:
+    """From a flag for each sample, the real parts first, to a mask for each complex value."""
+    real, imaginary = kept.reshape(2, -1)
+    return np.asarray(real + 2 * imaginary)
 
 
 def _pixels(values: Reals) -> Ints:
     """The map reaches to infinity, with pixels that grow towards its rim."""
-    return ((values / (_SPAN + np.abs(values)) + 1) * _PIXELS / 2).astype(np.int64).clip(0, _PIXELS - 1)
+    squeezed = values / (_SPAN + np.abs(values))  # from −1 to 1
+    return ((squeezed + 1) * _PIXELS / 2).astype(np.int64).clip(0, _PIXELS - 1)
 
 
 def _centres(pixels: Ints) -> Reals:
-    middles = (pixels + 0.5) * 2 / _PIXELS - 1
-    return np.asarray(_SPAN * middles / (1 - np.abs(middles)))
+    """The inverse of `_pixels`."""
+    squeezed = (pixels + 0.5) * 2 / _PIXELS - 1
+    return np.asarray(_SPAN * squeezed / (1 - np.abs(squeezed)))
 
 
 @dataclass(frozen=True)
-class Atlas:
-    """The map. A region is one way to read a complex value: its kept bits, its mask and its hints."""
+class DecisionRegions:
+    """The map. A region is one way to read a complex value: its kept bits, its mask and its hints.
+
+    The last axis of an array of `points` holds the real and the imaginary part.
+    """
 
     regions: Ints
-    """Of each pixel; the real part is the first axis."""
+    """The region of each pixel; the real part is the first axis."""
     confirmed: Ints
-    """Of each pixel: the follower's mask on its two halves, as two bits."""
+    """The follower's two-bit mask at each pixel."""
     digests: Ints
     """`by_probe` of each region, ascending."""
     words: Bits
-    """(region, half, bits a sample)."""
+    """(regions, 2 parts, bits a sample)."""
     kept: Ints
-    """The reference party's mask in each region, as two bits."""
+    """The reference party's two-bit mask in each region."""
     published: Ints
-    """Regions with the same number here have the same mask and hints."""
-    public: Ints
-    """`_public` for each of those numbers, ascending."""
+    """For each region, the number of what is published there: its mask and its hints."""
+    public_digests: Ints
+    """`_public_digest` for each of those numbers, ascending."""
     labels: Ints
-    """Each region's number among those. Neighbours differ in the lowest bit, so that the high bits come cheaply."""
+    """Each region's number among those that publish the same.
+
+    Neighbours differ in the lowest bit, so that the high bits come cheaply.
+    """
+
+    @property
+    def count(self) -> int:
+        return len(self.digests)
 
     def region_at(self, points: Reals) -> Ints:
-        """The last axis of `points` holds the real and the imaginary part; here and below."""
         return np.asarray(self.regions[_pixels(points[..., 0]), _pixels(points[..., 1])])
 
     def confirmed_at(self, points: Reals) -> Ints:
         return np.asarray(self.confirmed[_pixels(points[..., 0]), _pixels(points[..., 1])])
 
     def published_of(self, offered: Mask | None, hints: Ints | None) -> Ints:
+        """For each value, the number of the mask and the hints that the reference party sent for its two samples."""
         assert offered is not None
-        return np.searchsorted(self.public, _public(offered, hints))
+        return np.searchsorted(self.public_digests, _public_digest(offered, hints))
 
     def region_of(self, reading: Reading) -> Ints:
-        """−1 where the map has no such region."""
+        """For each value; −1 where the map has no such region."""
         digests = by_probe(reading)
-        found = np.searchsorted(self.digests, digests).clip(max=len(self.digests) - 1)
+        found = np.searchsorted(self.digests, digests).clip(max=self.count - 1)
         return np.where(self.digests[found] == digests, found, -1)
+
+    def words_of(self, published: Ints, labels: Ints) -> Bits:
+        """The codewords of the values with these numbers and labels, (values, 2 parts, bits a sample)."""
+        label_count = 2 ** int(self.labels.max()).bit_length()
+        region = np.zeros((len(self.public_digests), label_count), np.int64)
+        region[self.published, self.labels] = np.arange(self.count)
+        return np.asarray(self.words[region[published, labels]])
 
 
 @dataclass(frozen=True, eq=False)
 class Regions(BlackBox):
+    """A quantizer, with the map of its decision regions."""
+
     @cached_property
-    def atlas(self) -> Atlas:
-        points = np.ravel(np.meshgrid(*[_centres(np.arange(_PIXELS))] * 2, indexing="ij"))
+    def decisions(self) -> DecisionRegions:
+        """Found by reading the centre of every pixel."""
+        axis = _centres(np.arange(_PIXELS))
+        samples = np.ravel(np.meshgrid(axis, axis, indexing="ij"))  # the real parts, then the imaginary parts
         box = self.fresh()
-        reading = box.read(points)
-        digests, first, regions = np.unique(by_probe(reading), return_index=True, return_inverse=True)
-        halves, confirmed = np.column_stack([first, first + _PIXELS**2]), box.answer(points, reading.hints).kept
-        public, published = np.unique(_public(reading.kept, reading.hints)[first], return_inverse=True)
-        regions = regions.reshape(_PIXELS, -1)
-        return Atlas(
-            regions.astype(np.int32),
-            np.tensordot([1, 2], confirmed.reshape(2, _PIXELS, -1), 1).astype(np.uint8),
-            digests,
-            reading.bits[halves],
-            reading.kept[halves] @ [1, 2],
-            published,
-            public,
-            _labels(regions, published),
+        reading = box.read(samples)
+        confirmed = _two_bit_masks(box.answer(samples, reading.hints).kept)
+
+        digests, first_pixels, regions = np.unique(by_probe(reading), return_index=True, return_inverse=True)
+        regions = regions.reshape(_PIXELS, _PIXELS)
+        first_samples = np.column_stack([first_pixels, first_pixels + _PIXELS**2])
+        public = _public_digest(reading.kept, reading.hints)[first_pixels]
+        public_digests, published = np.unique(public, return_inverse=True)
+        return DecisionRegions(
+            regions=regions.astype(np.int32),
+            confirmed=confirmed.reshape(_PIXELS, _PIXELS).astype(np.uint8),
+            digests=digests,
+            words=reading.bits[first_samples],
+            kept=_two_bit_masks(reading.kept)[first_pixels],
+            published=published,
+            public_digests=public_digests,
+            labels=_labels(regions, published),
         )
 
     @property
+    def atlas(self) -> DecisionRegions:
+        """Former name of `decisions`, which secrecy/proved/bound.py still uses."""
+        return self.decisions
+
+    @property
     def bits_a_sample(self) -> int:
-        return int(self.atlas.words.shape[2])
+        return int(self.decisions.words.shape[2])
 
     @property
     def planes(self) -> int:
-        return int(self.atlas.labels.max()).bit_length()
+        """Bits in a label."""
+        return int(self.decisions.labels.max()).bit_length()
 
     def regions_near(self, points: Reals, deviation: float) -> Ints:
         """Of points that scatter by so much. Where that is only a few pixels, their steps would add false entropy."""
         if deviation > _FINEST:
-            return self.atlas.region_at(points)
+            return self.decisions.region_at(points)
         reading = self.fresh().read(np.moveaxis(points, -1, 0).ravel())
-        return self.atlas.region_of(reading).clip(0).reshape(points.shape[:-1])
+        return self.decisions.region_of(reading).clip(0).reshape(points.shape[:-1])
 
     def fits(self, samples: Reals) -> bool:
         """Whether the quantizer reads each of these values by itself, and as the map says."""
-        box, values, atlas = self.fresh(), samples.reshape(2, -1), self.atlas
+        box, decisions = self.fresh(), self.decisions
+        values = samples.reshape(2, -1)
 
         def outputs(chosen: Reals) -> Ints:
+            """The region and the follower's mask, (values, 2)."""
             reading = box.read(chosen.ravel())
             confirmed = box.answer(chosen.ravel(), reading.hints).kept
-            return np.column_stack([atlas.region_of(reading), [1, 2] @ confirmed.reshape(2, -1)])
+            return np.column_stack([decisions.region_of(reading), _two_bit_masks(confirmed)])
 
-        real, centres = outputs(values), _centres(_pixels(values))
-        mapped = np.column_stack([atlas.region_at(values.T), atlas.confirmed_at(values.T)])
-        if len(atlas.digests) > 4 * MOST_REGIONS or real.min() < 0 or not np.array_equal(outputs(centres), mapped):
+        actual = outputs(values)
+        if decisions.count > _MOST_MAPPED_REGIONS or actual.min() < 0:
             return False
-        odd = np.flatnonzero((real != mapped).any(axis=1))[::-1]  # these lie by a border, unless there is memory
-        return not len(odd) or np.array_equal(outputs(values[:, odd]), real[odd])
+        mapped = np.column_stack([decisions.region_at(values.T), decisions.confirmed_at(values.T)])
+        if not np.array_equal(outputs(_centres(_pixels(values))), mapped):
+            return False
+        # Values that differ from the map lie by a border, unless there is memory. Another order would show that.
+        differing = np.flatnonzero((actual != mapped).any(axis=1))[::-1]
+        return not len(differing) or np.array_equal(outputs(values[:, differing]), actual[differing])
 
     def beliefs(self, published: Ints, mean: Reals, deviation: float) -> Callable[[int, Ints, slice], Reals]:
-        """The LLRs of someone who takes each value to be N(mean, deviation²) in both parts; `mean` is (values, 2)."""
-        turns = np.arange(_STENCIL_POINTS) + 0.5  # a sunflower: evenly spread points in a disc
-        stencil = _STENCIL_REACH * np.sqrt(turns / _STENCIL_POINTS) * np.exp(1j * np.pi * (3 - math.sqrt(5)) * turns)
-        offsets, weights = (
-            np.asarray(stencil * math.hypot(deviation, _BLUR), complex),
-            np.exp(-(np.abs(stencil) ** 2) / 2),
-        )
-        atlas, chances = self.atlas, weights / weights.sum()
+        """The LLRs of someone who takes each value to be N(mean, deviation²) in both parts; `mean` is (values, 2).
+
+        A region's probability is summed over a stencil: points spread evenly in a disc, like a sunflower's seeds.
+        """
+        turns = np.arange(_STENCIL_POINTS) + 0.5
+        radii = _STENCIL_REACH * np.sqrt(turns / _STENCIL_POINTS)
+        stencil = radii * np.exp(1j * np.pi * (3 - math.sqrt(5)) * turns)
+        offsets = np.asarray(stencil * math.hypot(deviation, _BLUR), complex)
+        densities = np.exp(-(np.abs(stencil) ** 2) / 2)
+        chances = densities / densities.sum()
+        the_map = self.decisions.regions, self.decisions.published, self.decisions.labels
 
         def llr(plane: int, lower: Ints, which: slice) -> Reals:
-            heard, centres = np.array(published[which]), np.array(mean[which], order="C")
-            return _llr(
-                atlas.regions, atlas.published, atlas.labels, offsets, chances, plane, np.array(lower), heard, centres
-            )
+            heard = np.array(published[which])
+            centres = np.array(mean[which], order="C")
+            return _llr(*the_map, offsets, chances, plane, np.array(lower), heard, centres)
 
         return llr
 
@@ -160,28 +214,32 @@ def reads_values_alone(box: BlackBox) -> bool:
     """Whether trying the quantizer shows that each output follows from its own complex value alone."""
     rng = np.random.default_rng(0)
     trial = rng.standard_normal((2, 8192))
-    expected, order = by_probe(box.read(trial.ravel())), rng.permutation(trial.shape[1])
-    among_others = np.hstack([trial[:, order], 3 + 2 * trial[:, :1000]]).ravel()
-    if (
-        len(np.unique(expected)) > MOST_REGIONS
-        or (by_probe(box.read(among_others))[: len(order)] != expected[order]).any()
-    ):
+    count = trial.shape[1]
+    expected = by_probe(box.read(trial.ravel()))
+    if len(np.unique(expected)) > MOST_REGIONS:
         return False
-    masks = (
-        box.answer(samples, box.read(samples).hints).kept.reshape(2, -1) for samples in (trial.ravel(), among_others)
-    )
-    return np.array_equal(next(masks)[:, order], next(masks)[:, : len(order)])
+    order = rng.permutation(count)
+    shuffled_among_others = np.hstack([trial[:, order], 3 + 2 * trial[:, :1000]]).ravel()
+    if (by_probe(box.read(shuffled_among_others))[:count] != expected[order]).any():
+        return False
+
+    def followers_masks(samples: Reals) -> Ints:
+        return _two_bit_masks(box.answer(samples, box.read(samples).hints).kept)
+
+    return np.array_equal(followers_masks(trial.ravel())[order], followers_masks(shuffled_among_others)[:count])
 
 
 def _labels(regions: Ints, published: Ints) -> Ints:
     """Walk from region to region, each time across the longest border, and number them as they come."""
     count = len(published)
-    if count > 4 * MOST_REGIONS:
+    if count > _MOST_MAPPED_REGIONS:
         return np.zeros(count, np.int64)
     pairs = np.concatenate([(table[1:] * count + table[:-1]).ravel() for table in (regions, regions.T)])
     borders = np.bincount(pairs, minlength=count**2).reshape(count, count) * (1 - np.eye(count))
     borders += borders.T
-    labels, here = np.full(count, -1), int(np.count_nonzero(borders, axis=1).argmin())
+    labels = np.full(count, -1)
+    neighbour_counts = np.count_nonzero(borders, axis=1)
+    here = int(neighbour_counts.argmin())
     for _ in range(count):
         labels[here] = labels[published == published[here]].max() + 1
         here = int(np.where(labels < 0, borders[here], -1).argmax())
@@ -200,14 +258,16 @@ def _llr(
     heard: Ints,
     mean: Reals,
 ) -> Reals:
+    """ln P(0)/P(1) of bit `plane` of each label, among the regions that fit what was `heard` and the `lower` bits."""
     llr, mass = np.empty(len(mean)), np.empty(2)
+    lower_bits = (1 << plane) - 1
     for value in range(len(mean)):
         mass[0] = mass[1] = 1e-7
         for point in range(len(offsets)):
             x, y = mean[value, 0] + offsets[point].real, mean[value, 1] + offsets[point].imag
             row, column = (x / (_SPAN + abs(x)) + 1) * _PIXELS / 2, (y / (_SPAN + abs(y)) + 1) * _PIXELS / 2
             region = regions[min(int(row), _PIXELS - 1), min(int(column), _PIXELS - 1)]
-            if published[region] == heard[value] and labels[region] & (1 << plane) - 1 == lower[value]:
+            if published[region] == heard[value] and (labels[region] & lower_bits) == lower[value]:
                 mass[labels[region] >> plane & 1] += weights[point]
         llr[value] = math.log(mass[0] / mass[1])
     return llr

@@ -43,7 +43,10 @@ def fitted(scheme: Scheme, source: Source, normal_scores: bool) -> Scheme:
     """A quantizer that asks for `normal_scores` gets each party's samples through their distribution."""
     if not normal_scores:
         return scheme
-    maps = source.score_table(True), source.score_table(False)  # the reference party's, and the follower's
+    reference_map = follower_map = source.score_table(True)
+    if not np.array_equal(source.reference_variance, source.follower_variance):
+        follower_map = source.score_table(False)
+    maps = reference_map, follower_map
     if isinstance(scheme, BlackBox):
         return type(scheme)(scheme.quantizer, *maps)
     reference, follower = (np.interp(scheme.reference_edges, scores, values) for values, scores in maps)

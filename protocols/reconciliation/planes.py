@@ -33,7 +33,7 @@ _PREVIEW = 4096
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class PlaneSchedule:
     """Which planes of the streams' labels are joined. Both parties know it."""
 
     counts: Sequence[int]
@@ -46,7 +46,7 @@ class Layout:
     @classmethod
     def aligned(
         cls, counts: Sequence[int], planes: Sequence[int], deviations: Sequence[float], modelled: bool = True
-    ) -> "Layout":
+    ) -> "PlaneSchedule":
         """Join planes whose cells are equally wide beside the follower's error, which has these `deviations`."""
         drowned = [round(count + math.log2(deviation)) for count, deviation in zip(planes, deviations, strict=True)]
         starts = [max(drowned) - own for own in drowned]
@@ -63,7 +63,7 @@ class Layout:
 class _Decoding:
     """The labels as far as they are decoded, and the beliefs about the rest."""
 
-    def __init__(self, beliefs: Sequence[Beliefs], layout: Layout) -> None:
+    def __init__(self, beliefs: Sequence[Beliefs], layout: PlaneSchedule) -> None:
         self._beliefs, self._counts = beliefs, layout.counts
         self.labels = [np.zeros(count, np.int64) for count in layout.counts]
 
@@ -88,7 +88,7 @@ def hard_beliefs(bits: Bits, error_rates: Reals) -> Beliefs:
 
 
 def lead_planes(
-    reconciler: Reconciler, labels: Sequence[Ints], layout: Layout, soft: bool, seed: int
+    reconciler: Reconciler, labels: Sequence[Ints], layout: PlaneSchedule, soft: bool, seed: int
 ) -> Dialogue[None]:
     """The reference party's side, with the labels of each stream."""
     framing = Framing(reconciler)
@@ -102,7 +102,7 @@ def lead_planes(
 
 
 def follow_planes(
-    reconciler: Reconciler, beliefs: Sequence[Beliefs], layout: Layout, soft: bool, seed: int
+    reconciler: Reconciler, beliefs: Sequence[Beliefs], layout: PlaneSchedule, soft: bool, seed: int
 ) -> Dialogue[list[Ints]]:
     """The follower's side; returns the labels of each stream."""
     decoding, framing = _Decoding(beliefs, layout), Framing(reconciler)
@@ -129,7 +129,7 @@ def follow_planes(
 def overhear_planes(
     reconciler: Reconciler,
     beliefs: Sequence[Beliefs],
-    layout: Layout,
+    layout: PlaneSchedule,
     soft: bool,
     seed: int,
     transcript: Sequence[Message],
