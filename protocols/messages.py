@@ -5,7 +5,7 @@ Every message says how it is paid for, so the leak can always be recounted from 
 """
 
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
@@ -136,6 +136,17 @@ def swap(is_reference: bool, own: Message) -> Dialogue[tuple[Message, Message]]:
     theirs = yield None
     yield own
     return theirs, own
+
+
+def listen_to(dialogue: Dialogue[_Result], heard: Iterator[Message]) -> _Result:
+    """Run a dialogue that sends nothing on messages from a transcript."""
+    try:
+        next(dialogue)
+        for message in heard:
+            dialogue.send(message)
+    except StopIteration as end:
+        return end.value  # type: ignore[no-any-return]
+    raise Abort(NEVER_SENT)
 
 
 def converse(first: Dialogue[_Result], second: Dialogue[_Other]) -> tuple[_Result, _Other, list[Message]]:

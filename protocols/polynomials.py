@@ -9,11 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocols.compiled import kernel
+from protocols.threads import in_threads, pieces
 
 Bytes = NDArray[np.uint8]
 
 _TABLE_WIDTH = 1279
 """The most bytes in a factor whose 256 multiples are tabulated: they should fit in the cache."""
+_BYTES_A_BATCH = 2**17
+"""Of each factor. Batches are multiplied in threads."""
 _STRIDE = 128
 """Rows of the table are padded to a multiple of this, so that vector instructions leave no remainder."""
 
@@ -31,10 +34,12 @@ def cyclic_product(a: Bytes, b: Bytes) -> Bytes:
     count, width = _shape(max(len(a), len(b)))
     root = 3 * width // count
     left, right = (_reduce(_transform(_pieces(factor, count, width), root)) for factor in (a, b))
-    products = np.pad(_karatsuba(left, right), ((0, 0), (0, 2 * width)))
+    batches = pieces(count, max(1, _BYTES_A_BATCH // width))
+    products = np.vstack(in_threads(lambda rows: _karatsuba(left[rows], right[rows]), batches))
+    products = np.pad(products, ((0, 0), (0, 2 * width)))
     products = products[:, : 3 * width] ^ products[:, 3 * width :]  # z³ = 1
-    pieces = _reduce(_transform(products, -root))  # the inverse: count is odd, so 1/count = 1
-    return (pieces[:, :width] ^ np.roll(pieces[:, width:], 1, axis=0)).ravel()
+    parts = _reduce(_transform(products, -root))  # the inverse: count is odd, so 1/count = 1
+    return (parts[:, :width] ^ np.roll(parts[:, width:], 1, axis=0)).ravel()
 
 
 def _shape(size: int) -> tuple[int, int]:
@@ -94,10 +99,15 @@ def _by_table(a: Bytes, b: Bytes) -> Bytes:
     count, size = a.shape
     padded = (size // _STRIDE + 1) * _STRIDE
     products, multiples = np.zeros((count, size + padded), np.uint8), np.zeros((256, padded), np.uint8)
-    for product, factor, picks in zip(products, a, b, strict=True):
-        _tabulate(multiples, factor)
-        _add_multiples(product, multiples, picks)
+    _multiply_rows(products, np.ascontiguousarray(a), np.ascontiguousarray(b), multiples)
     return products[:, : 2 * size]
+
+
+@kernel
+def _multiply_rows(products: Bytes, a: Bytes, b: Bytes, multiples: Bytes) -> None:
+    for row in range(len(products)):
+        _tabulate(multiples, a[row])
+        _add_multiples(products[row], multiples, b[row])
 
 
 @kernel

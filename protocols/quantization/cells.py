@@ -15,6 +15,23 @@ from protocols.quantization.regions import Regions
 
 _WEAK = 0.7
 """The follower's error from which a link counts as weak, at an SNR of about 4 dB."""
+_BUCKETS = 2**15
+_BUCKET_WIDTH = 2.0**-12
+"""A power of two, so that a sample's bucket is found without rounding. The buckets cover ±4."""
+
+
+def _cells_of(edges: Reals, samples: Reals) -> Ints:
+    """np.searchsorted(edges, samples). Many samples are looked up by bucket, and searched only if it holds an edge."""
+    if len(samples) < 4 * _BUCKETS or len(edges) < 8:
+        return np.searchsorted(edges, samples)
+    inner_bounds = (np.arange(1, _BUCKETS) - _BUCKETS // 2) * _BUCKET_WIDTH
+    cell_at_bound = np.searchsorted(edges, np.concatenate([[-np.inf], inner_bounds, [np.inf]]))
+    cell_of_bucket = np.where(np.diff(cell_at_bound) == 0, cell_at_bound[:-1], -1)
+    buckets = np.floor(samples / _BUCKET_WIDTH).clip(-_BUCKETS // 2, _BUCKETS // 2 - 1).astype(np.int64) + _BUCKETS // 2
+    cells = cell_of_bucket.take(buckets, mode="clip")
+    undecided = np.flatnonzero(cells < 0)
+    cells[undecided] = np.searchsorted(edges, samples[undecided])
+    return cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +53,18 @@ class Cells:
 
     def index(self, samples: Reals) -> Ints:
         """The cell of each of the reference party's samples."""
-        return np.searchsorted(self.reference_edges, samples)
+        return _cells_of(self.reference_edges, samples)
 
     def read(self, samples: Reals) -> Reading:
         """The reference party's side."""
         cell, table = self.index(samples), self.reference
         keep = None if table.keep is None else table.keep[cell]
         hints = None if table.hints is None else table.hints[cell]
-        return Reading(table.bits[cell], keep, hints)
+        return Reading(table.bits.take(cell, axis=0), keep, hints)
 
     def answer(self, samples: Reals, hints: Ints | None) -> Reading:
         """The follower's side."""
-        cell = np.searchsorted(self.follower_edges, samples)
+        cell = _cells_of(self.follower_edges, samples)
         bits = self.follower_bits[0 if hints is None else hints, cell]
         return Reading(bits, None if self.confirmed is None else self.confirmed[cell])
 

@@ -6,11 +6,18 @@ from numpy.typing import NDArray
 from protocols.arrays import Bits, Ints, Reals
 from protocols.compiled import kernel
 from protocols.reconciliation.code import Code
-from protocols.reconciliation.lanes import LANES, below, clip, fill, load, store
+from protocols.reconciliation.lanes import LANES, below, clip, fill, load, prefetch, store
 
 MAX_ITERATIONS = 200
 _PATIENCE = 30
+"""Iterations without progress, after which the decoder gives up."""
 _CERTAIN = 30.0
+"""The largest LLR."""
+_LOOKAHEAD = 12
+"""Edges. A long code's odds do not fit in the cache, so they are asked for this far ahead."""
+_REST, _TANH, _BEFORE = 0, LANES, 2 * LANES
+"""Where an edge's slot of scratch space holds: its bits' odds without this check; tanh(LLR/2) of those; and the product
+of that over the edges before it."""
 _Floats = NDArray[np.float32]
 
 
@@ -27,11 +34,25 @@ class LayeredDecoder:
     def decode(self, code: Code, syndrome: Bits) -> Bits | None:
         """A word with this syndrome, or `None` if none was found."""
         signs = 1 - 2 * syndrome.astype(np.float32).ravel()
-        state = self._odds.ravel(), self._turned, self._messages
-        if not _iterate(code.starts, code.columns, code.shifts, signs, *state, 4 if code.core_rows else 1):
+        graph = code.starts, code.columns, code.shifts
+        stride = 4 if code.core_rows else 1
+        if not _iterate(*graph, signs, self._odds.ravel(), self._turned, self._messages, stride):
             return None
         lanes = (np.arange(LANES) - self._turned[:, None]) % LANES
-        return (np.take_along_axis(self._odds, lanes, axis=1) < 1).view(np.uint8).ravel()[: self._length]
+        odds = np.take_along_axis(self._odds, lanes, axis=1)
+        return (odds < 1).view(np.uint8).ravel()[: self._length]
+
+
+@kernel
+def _odds_offset(column: int, shift: int, turned: Ints) -> int:
+    """Where the odds of `column` begin when they are rotated by `shift`."""
+    return column * 2 * LANES + ((shift - _at(turned, column)) & (LANES - 1))
+
+
+@kernel
+def _at(array: Ints, index: int) -> int:
+    """array[index], without numba's allowance for a negative index, which is costly in the inner loop."""
+    return array[np.uint64(index)]  # type: ignore[no-any-return]
 
 
 @kernel
@@ -58,38 +79,43 @@ def _iterate(
     fewest, fewest_at = len(signs), 0
     for iteration in range(MAX_ITERATIONS):
         for row in range(len(starts) - 1):
+            first_edge, end_edge = starts[row], starts[row + 1]
             # Forward: what each bit says without this check, and the product over the bits before it.
             before = load(signs, row * LANES)
-            for edge in range(starts[row], starts[row + 1]):
-                column, slot = columns[edge], (edge - starts[row]) * 3 * LANES
-                total = load(odds, column * 2 * LANES + (shifts[edge] - turned[column]) % LANES)
+            for edge in range(first_edge, end_edge):
+                column = _at(columns, edge)
+                slot = (edge - first_edge) * 3 * LANES
+                coming = _at(columns, min(edge + _LOOKAHEAD, len(columns) - 1))
+                prefetch(odds, coming * 2 * LANES)
+                prefetch(odds, coming * 2 * LANES + LANES)
+                total = load(odds, _odds_offset(column, _at(shifts, edge), turned))
                 message = load(messages, edge * LANES)
                 tanh = (total - message) / (total + message)
-                store(scratch, slot, total / message)
-                store(scratch, slot + LANES, tanh)
-                store(scratch, slot + 2 * LANES, before)
+                store(scratch, slot + _REST, total / message)
+                store(scratch, slot + _TANH, tanh)
+                store(scratch, slot + _BEFORE, before)
                 before = before * tanh
             # Backward: the check's answer to each bit, from the products before and after it.
             after = one
-            for edge in range(starts[row + 1] - 1, starts[row] - 1, -1):
-                column, slot = columns[edge], (edge - starts[row]) * 3 * LANES
-                others = load(scratch, slot + 2 * LANES) * after * sure
-                rest = load(scratch, slot)
+            for edge in range(end_edge - 1, first_edge - 1, -1):
+                column = _at(columns, edge)
+                slot = (edge - first_edge) * 3 * LANES
+                others = load(scratch, slot + _BEFORE) * after * sure
+                rest = load(scratch, slot + _REST)
                 total = clip(rest * ((one + others) / (one - others)), one / huge, huge)
                 store(messages, edge * LANES, total / rest)  # as applied, so that clipping can be undone
                 store(odds, column * 2 * LANES, total)
                 store(odds, column * 2 * LANES + LANES, total)
-                turned[column] = shifts[edge]
-                after = after * load(scratch, slot + LANES)
+                turned[np.uint64(column)] = _at(shifts, edge)
+                after = after * load(scratch, slot + _TANH)
         if (iteration + 1) % stride:
             continue
         unmet = 0
         for row in range(len(starts) - 1):
             wrong = below(load(signs, row * LANES), one)
             for edge in range(starts[row], starts[row + 1]):
-                column = columns[edge]
-                wrong ^= below(load(odds, column * 2 * LANES + (shifts[edge] - turned[column]) % LANES), one)
-            while wrong:
+                wrong ^= below(load(odds, _odds_offset(_at(columns, edge), _at(shifts, edge), turned)), one)
+            while wrong:  # count its bits
                 wrong &= wrong - 1
                 unmet += 1
         if unmet == 0:

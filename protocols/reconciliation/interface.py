@@ -1,5 +1,6 @@
 """What a reconciler is, and the check that tells it when to stop."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,9 +12,11 @@ from numpy.typing import NDArray
 from protocols.arrays import Bits, Reals
 from protocols.messages import Dialogue, Message
 from protocols.parts import Part
+from protocols.threads import in_threads, pieces
 
 CHECK_BITS = 24
 _OCTAVES, _LEAST_ODDS_OCTAVES = 32, 11
+"""An announcement gives (1 − H)/H on a logarithmic scale of so many octaves, which begins at 2⁻¹¹."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,12 @@ class Plane:
 
     @classmethod
     def announced(cls, announcement: Message, soft: bool, seed: int, modelled: bool) -> "Plane":
+        """With the entropy in a message from `announce`."""
         if announcement.length == 1:
             return cls(1.0, soft, seed, modelled)
         octaves = announcement.number * _OCTAVES / 2 ** (announcement.length - 1)
-        return cls(1 / (1 + 2 ** (octaves - _LEAST_ODDS_OCTAVES)), soft, seed, modelled)
+        known_over_unknown = 2 ** (octaves - _LEAST_ODDS_OCTAVES)
+        return cls(1 / (1 + known_over_unknown), soft, seed, modelled)
 
 
 class Reconciler(Part):
@@ -120,6 +125,17 @@ def error_chance(llr: Reals) -> Reals:
     return np.asarray(1 / (1 + np.exp(np.abs(llr).clip(max=100))))
 
 
+def mean_entropy(llr: Reals) -> float:
+    """The mean of h(`error_chance`) in bits. With q = e^−|LLR|, h in nats is ln(1 + q) + |LLR|·q/(1 + q)."""
+
+    def nats(piece: slice) -> float:
+        size = np.abs(llr[piece]).clip(max=100)
+        odds = np.exp(-size)
+        return float((np.log1p(odds) + size * odds / (1 + odds)).sum())
+
+    return sum(in_threads(nats, pieces(len(llr)))) / len(llr) / math.log(2)
+
+
 def announcement_bits(length: int) -> int:
     """A short plane's entropy need not be known so finely."""
     return 12 if length > 1000 else 9
@@ -129,11 +145,12 @@ def announce(entropy: float, length: int, hopeless: bool) -> Message:
     """The follower's uncertainty H. A first bit of 1 says that it is hopeless; after a 0 comes log((1 − H)/H)."""
     if hopeless:
         return Message.of_number("plane entropy", 1, 1)
-    octaves = np.log2(max(1 - entropy, 1e-9) / max(entropy, 1e-9)) + _LEAST_ODDS_OCTAVES
-    steps = 2 ** (announcement_bits(length) - 1)
-    return Message.of_number(
-        "plane entropy", np.clip(round(octaves / _OCTAVES * steps), 0, steps - 1), announcement_bits(length)
-    )
+    known_over_unknown = max(1 - entropy, 1e-9) / max(entropy, 1e-9)
+    octaves = np.log2(known_over_unknown) + _LEAST_ODDS_OCTAVES
+    width = announcement_bits(length)
+    steps = 2 ** (width - 1)
+    step = np.clip(round(octaves / _OCTAVES * steps), 0, steps - 1)
+    return Message.of_number("plane entropy", step, width)
 
 
 def verdict(done: bool) -> Message:

@@ -47,6 +47,20 @@ def _store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     return types.void(array, types.intp, _lanes), emit
 
 
+def _prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """prefetch(array, offset): ask the processor to bring these values into its cache, without waiting for them."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        byte_pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.bitcast(_address(context, builder, array, *values), byte_pointer)
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, integer, integer, integer])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
+        for_writing, keep_in_every_cache, is_data = integer(1), integer(3), integer(1)
+        builder.call(function, [address, for_writing, keep_in_every_cache, is_data])
+
+    return types.void(array, types.intp), emit
+
+
 def _fill(typing: Any, number: Any) -> Any:
     """fill(number): the number in every lane."""
 
@@ -86,16 +100,17 @@ def _define(operation: Any, instruction: str) -> None:
     overload(operation)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _lanes else None)
 
 
-load, store, fill, clip, below = map(intrinsic, (_load, _store, _fill, _clip, _below))
+load, store, prefetch, fill, clip, below = map(intrinsic, (_load, _store, _prefetch, _fill, _clip, _below))
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
 if config.DISABLE_JIT:  # the same in NumPy, for debugging
-    load, store, fill, clip, below = (
+    load, store, prefetch, fill, clip, below = (
         lambda array, offset: array[offset : offset + LANES].copy(),
         lambda array, offset, vector: np.copyto(array[offset : offset + LANES], vector),
+        lambda array, offset: None,
         lambda number: np.full(LANES, number, np.float32),
         np.clip,
         lambda vector, limit: int((vector < limit) @ (1 << np.arange(LANES))),
