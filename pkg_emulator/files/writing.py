@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import sys
 from collections.abc import Iterator
@@ -30,8 +31,10 @@ def make_folder(path: Path) -> None:
             raise InputError(f"cannot write into {path}: it is a file, not a folder")
         path.mkdir(parents=True, exist_ok=True)
         trial = _temporary_name(path / "trial")
-        trial.touch()
-        trial.unlink()
+        try:
+            trial.touch()
+        finally:
+            trial.unlink(missing_ok=True)
 
 
 def check_destination(path: str | None, *inputs: str | Path) -> None:
@@ -61,14 +64,21 @@ def atomic(path: Path, *, private: bool = False) -> Iterator[IO[bytes]]:
         target = path if private else path.resolve()
         temporary = _temporary_name(target)
         try:
-            descriptor = os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if private else 0o666)
-            with os.fdopen(descriptor, "wb") as stream:
+            with new_file(temporary, private) as stream:
                 yield stream
-                stream.flush()
-                os.fsync(descriptor)
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def new_file(path: Path, private: bool) -> Iterator[IO[bytes]]:
+    """A binary file that does not exist yet. Its content is on the disk once the block has ended."""
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    with os.fdopen(os.open(path, flags, 0o600 if private else 0o666), "wb") as stream:
+        yield stream
+        stream.flush()
+        os.fsync(stream.fileno())
 
 
 def write_text(path: Path, text: str) -> None:
@@ -77,13 +87,23 @@ def write_text(path: Path, text: str) -> None:
         stream.write(text.encode("utf-8", "replace"))
 
 
+def json_text(data: Any) -> str:
+    """Strict JSON: no NaN."""
+    return json.dumps(data, indent=2, allow_nan=False) + "\n"
+
+
 def write_json(path: str | Path, data: Any) -> None:
     """Write strict JSON (no NaN) atomically; the path "-" is standard output."""
-    text = json.dumps(data, indent=2, allow_nan=False) + "\n"
+    text = json_text(data)
     if str(path) == "-":
         sys.stdout.write(text)
     else:
         write_text(Path(path), text)
+
+
+def is_temporary_for(path: Path, name: str) -> bool:
+    """Whether `path` is what `atomic` leaves of the file `name` if its process is killed."""
+    return bool(re.fullmatch(rf"\.{re.escape(name)}\.[0-9a-f]{{8}}\.tmp", path.name))
 
 
 def _temporary_name(path: Path) -> Path:

@@ -4,16 +4,31 @@ import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pkg_emulator.errors import InputError
-from pkg_emulator.files.writing import atomic, make_folder, write_json, write_text, writing
+from pkg_emulator.files.file_sets import replacing, tidy
+from pkg_emulator.files.writing import json_text, make_folder
 from pkg_emulator.report.data import Artifacts, ReportData
 from pkg_emulator.report.nist_wording import nist_latex
 
+if TYPE_CHECKING:
+    from pkg_emulator.simulation.link import Sent
+
 SWEEP_MANIFEST = "sweep.json"
-_OURS = ("alice.key", "bob.key", "report.json", "report.html", "nist.tex", "transcript.jsonl", "beamformers.npz")
+_OURS = (
+    "beamformers.npz",
+    "probes.npz",
+    "transcript.jsonl",
+    "alice.key",
+    "bob.key",
+    "nist.tex",
+    "report.html",
+    "report.json",
+)
+"""Every file that a run may write. report.json is last, so that it never stands beside another run's key."""
 
 
 def prepare(folder: Path, inputs: Iterable[str | Path] = ()) -> None:
@@ -23,32 +38,43 @@ def prepare(folder: Path, inputs: Iterable[str | Path] = ()) -> None:
     make_folder(folder)
     if (folder / SWEEP_MANIFEST).exists():
         raise InputError(f"{folder} holds a sweep, whose report this run would replace; choose another folder")
+    tidy(folder, _OURS)
 
 
 def save(report: ReportData, artifacts: Artifacts, path: str | os.PathLike[str]) -> None:
-    """An earlier run's files go first and report.json comes last, so no report stands beside another's key."""
+    """The folder then holds this run whole; or, if the save fails or is interrupted, the earlier run whole."""
     from pkg_emulator.report.page import run_page
 
     folder = Path(path)
     prepare(folder, artifacts.inputs)
     page = run_page(report, artifacts)
-    with writing(folder):
-        for name in _OURS + ("probes.npz",) * (not artifacts.probes):
-            (folder / name).unlink(missing_ok=True)
-    for name, arrays in (("beamformers", artifacts.beamformers), ("probes", artifacts.probes)):
-        if arrays:
-            with atomic(folder / f"{name}.npz") as stream:
-                np.savez(stream, **arrays)
-    with atomic(folder / "transcript.jsonl") as stream:
-        for sent in artifacts.transcript:
-            message = sent.message
-            about = {"time_s": sent.time_s, "sender": sent.sender, "kind": message.kind, "bits": message.length}
-            paid = {"charge": message.charge, "leaked_bits": message.leaked_bits, "transmissions": sent.transmissions}
-            stream.write(json.dumps(about | paid | {"data": message.data.hex()}).encode() + b"\n")
-    for name, key in artifacts.keys.items():
-        with atomic(folder / f"{name}.key", private=True) as stream:
-            stream.write(key)
-    if report.nist.raw is not None:
-        write_text(folder / "nist.tex", nist_latex(report))
-    write_text(folder / "report.html", page)
-    write_json(folder / "report.json", report.to_dict())
+    with replacing(folder, _OURS) as files:
+        for name, arrays in (("beamformers", artifacts.beamformers), ("probes", artifacts.probes)):
+            if arrays:
+                with files.open(f"{name}.npz") as stream:
+                    np.savez(stream, **arrays)
+        with files.open("transcript.jsonl") as stream:
+            for sent in artifacts.transcript:
+                stream.write(_transcript_line(sent))
+        for name, key in artifacts.keys.items():
+            with files.open(f"{name}.key", private=True) as stream:
+                stream.write(key)
+        if report.nist.raw is not None:
+            files.write_text("nist.tex", nist_latex(report))
+        files.write_text("report.html", page)
+        files.write_text("report.json", json_text(report.to_dict()))
+
+
+def _transcript_line(sent: "Sent") -> bytes:
+    message = sent.message
+    fields = {
+        "time_s": sent.time_s,
+        "sender": sent.sender,
+        "kind": message.kind,
+        "bits": message.length,
+        "charge": message.charge,
+        "leaked_bits": message.leaked_bits,
+        "transmissions": sent.transmissions,
+        "data": message.data.hex(),
+    }
+    return json.dumps(fields).encode() + b"\n"
