@@ -1,6 +1,7 @@
 """Integrals over a Gaussian mean m of functions of P(cell | m), where the sample is N(m, deviation²)."""
 
 import math
+from bisect import bisect_left
 from functools import cache
 from typing import NamedTuple
 
@@ -14,9 +15,11 @@ REACH = 8.5
 """In standard deviations. A Gaussian has 10⁻¹⁷ of its mass beyond."""
 _STEPS_PER_DEVIATION, _STEPS_PER_SPREAD = 2.5, 1.3
 """The Gaussian weight is smoother than the function under it. The rule integrates it to 1e-14."""
-_HERMITE_ERROR = 1e-9
-WIDEST_HERMITE_SPREAD = 0.6
-"""In deviations. Beyond it, the trapezoid rule needs hardly more nodes."""
+_HERMITE_SPREADS = (0.01, 0.1, 0.17, 0.245, 0.3, 0.34, 0.38)
+"""The widest spread, in deviations, for 2, 4, 6 … Gauss–Hermite nodes. Against a dense grid, they gave the entropy and
+the 2-norm of the cells' masses to about 10⁻⁸, at the worst over single thresholds, pairs and coarse uniform cells."""
+WIDEST_HERMITE_SPREAD = _HERMITE_SPREADS[-1]
+"""Beyond it, the trapezoid rule needs hardly more nodes."""
 
 _TABLE_STEP = 1 / 128
 _TABLE_POINTS = np.arange(-REACH, REACH + _TABLE_STEP, _TABLE_STEP)
@@ -72,10 +75,9 @@ def _steps_near(edges: Reals, reach: float, step: float, most_steps: int) -> Int
 def hermite_rule(centre: float, spread: float, deviation: float) -> Rule:
     """Gauss–Hermite, for m ~ N(centre, spread²) with a spread of at most `WIDEST_HERMITE_SPREAD` deviations.
 
-    The integrand changes on the scale of the deviation, so n nodes leave an error of about (spread²/(2·deviation²))ⁿ.
+    The integrand changes only on the scale of the deviation, so a few nodes do.
     """
-    gain_per_node = max((spread / deviation) ** 2 / 2, _HERMITE_ERROR)
-    pairs = math.ceil(math.log(_HERMITE_ERROR) / math.log(gain_per_node) / 2)
+    pairs = 1 + bisect_left(_HERMITE_SPREADS, spread / deviation)
     standard = _standard_hermite_rule(2 * pairs)
     return Rule(centre + spread * standard.means, standard.weights)
 
