@@ -5,23 +5,35 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pkg_emulator.simulation.radios import View
 from protocols.agreement import Party
-from protocols.arrays import Complex, Samples
+from protocols.arrays import Complex, Reals, Samples
 from protocols.calibration.interface import Prediction
 from protocols.estimation import real_samples
 from protocols.quantization.exchange import Quantized
-from protocols.secrecy.estimated.series import shifted
+from protocols.secrecy.estimated.forecast import least_squares
 
-_VALUES_AT_ONCE = 2**17
 _REACH = 3
+"""She uses so many neighbours on each side of a value."""
 _MOST_MULTIPLIED = 6
+"""With more antennas than this, she multiplies only each antenna's own two records."""
 
-_Lagged = list[tuple[Samples, int]]
-"""Tables with a row for each value to predict, and by how many rows each is shifted."""
+
+class _Signal(NamedTuple):
+    record: Complex
+    """(probes, subcarriers)."""
+    is_uplink: bool
+
+
+class _Regressors(NamedTuple):
+    table: Samples
+    """A row for each value to predict, and a column for each signal."""
+    lags: Sequence[int]
+    """Row t − lag helps to predict value t."""
 
 
 @dataclass(frozen=True)
@@ -53,63 +65,76 @@ class Eavesdropping:
             for stream, signals in zip(self.reference.streams, self._signals_by_stream, strict=True)
         ]
 
-    def _signals(self) -> list[tuple[Complex, bool]]:
-        """Each of her records, (probes, subcarriers), and whether it belongs to the uplink."""
-        view = self.view
-        down, up = (
-            [] if records is None else list(records[:, self.antennas].swapaxes(0, 1))
-            for records in (view.downlink, view.uplink)
-        )
+    def _records(self, heard: Complex | None) -> list[Complex]:
+        """From (probes, antennas, subcarriers) to a record for each antenna that she uses."""
+        if heard is None:
+            return []
+        records = list(heard[:, self.antennas].swapaxes(0, 1))
         if self.has_mean:
-            down, up = ([record - record.mean(axis=0) for record in records] for records in (down, up))
-        signals = [(record, False) for record in down] + [(record, True) for record in up]
-        signals += [(correct(record), uplink) for record, uplink in signals for correct in self.corrections]
+            return [record - record.mean(axis=0) for record in records]
+        return records
+
+    def _signals(self) -> list[_Signal]:
+        """All that she has, and all that she makes of it. Her plain downlinks come first."""
+        view = self.view
+        downlinks = self._records(view.downlink)
+        uplinks = self._records(view.uplink)
+        signals = [_Signal(record, is_uplink=False) for record in downlinks]
+        signals += [_Signal(record, is_uplink=True) for record in uplinks]
+        signals += [_Signal(correct(each.record), each.is_uplink) for each in signals for correct in self.corrections]
         if self.multiplies:
-            pairs = itertools.product(down, up) if len(up) <= _MOST_MULTIPLIED else zip(down, up, strict=True)
-            signals += [(first * second, True) for first, second in pairs]
-            for pair in zip(down, up, strict=True):
-                signals += [(_ratio(*pair), True), (_ratio(*pair[::-1]), True)]
+            signals += [_Signal(record, is_uplink=True) for record in _products_and_ratios(downlinks, uplinks)]
         if self.improper:
-            signals += [(record.conj(), uplink) for record, uplink in signals]
+            signals += [_Signal(each.record.conj(), each.is_uplink) for each in signals]
         if view.transmitted is not None:
             arrived = view.transmitted if view.pilots is None else view.transmitted / view.pilots[..., None]
-            signals += [(arrived[:, 0], True), (arrived[:, 1], False)]
-        return signals + ([] if view.guess is None else [(view.guess, False)])
+            at_alice, at_bob = arrived[:, 0], arrived[:, 1]
+            signals += [_Signal(at_alice, is_uplink=True), _Signal(at_bob, is_uplink=False)]
+        if view.guess is not None:
+            signals.append(_Signal(view.guess, is_uplink=False))
+        return signals
 
     @cached_property
     def _signals_by_stream(self) -> list[Samples]:
         """For each stream, a column for each signal."""
         signals = self._signals()
         if self.estimates is not None:  # her own powers, say, may tell her what no linear estimate does
-            signals = [
-                (self._combined(self.estimates), False),
-                *signals[: self.view.downlink[0, self.antennas].shape[0]],
-            ]
-        split = [self.reference.calibration.streams_of(self.as_radio(record), uplink) for record, uplink in signals]
-        return [np.column_stack(columns) for columns in zip(*split, strict=True)]
+            antenna_count = len(self.view.downlink[0, self.antennas])
+            combined = _Signal(self._combined(self.estimates, signals), is_uplink=False)
+            signals = [combined, *signals[:antenna_count]]
+        calibration = self.reference.calibration
+        by_signal = [calibration.streams_of(self.as_radio(each.record), each.is_uplink) for each in signals]
+        return [np.column_stack(columns) for columns in zip(*by_signal, strict=True)]
 
-    def _combined(self, estimates: Complex) -> Complex:
+    def _combined(self, estimates: Complex, signals: Sequence[_Signal]) -> Complex:
         """Her estimate of the reference party's record before it is preprocessed."""
-        signals = np.column_stack([record.ravel() for record, _ in self._signals()])
-        turn = self._turn(len(signals))
-        lagged = [(signals, lag) for lag in self._lags(len(signals), across_subcarriers=True)]
-        return np.asarray(_fit(estimates.ravel() / turn, lagged + self._schedule(len(signals))) * turn).reshape(
-            estimates.shape
-        )
+        count = estimates.size
+        table = np.column_stack([signal.record.ravel() for signal in signals])
+        regressors = [_Regressors(table, self._lags(count, across_subcarriers=True)), *self._schedule(count)]
+        turn = self._turn(count)
+        estimate = _cross_fit(estimates.ravel() / turn, regressors) * turn
+        return np.asarray(estimate).reshape(estimates.shape)
 
     def _predict(self, stream: Quantized, signals: Samples, knowing_the_past: bool) -> Prediction:
-        count, direct = len(signals), self.estimates is None
+        count = len(signals)
         target: Samples = stream.samples
         if stream.parts == 2:
             target = (stream.samples[:count] + 1j * stream.samples[count:]) / math.sqrt(2)
-        turn = self._turn(count) if direct else 1.0
-        target, lags = target / turn, self._lags(count)
-        lagged = [(signals, lag) for lag in lags] + (self._schedule(count) if direct else [])
+        is_linear = self.estimates is None
+        turn = self._turn(count) if is_linear else 1.0
+        target = target / turn
+
+        lags = self._lags(count)
+        schedule = self._schedule(count) if is_linear else []
+        regressors = [_Regressors(signals, lags), *schedule]
         if knowing_the_past:
-            lagged += [(target[:, None], lag) for lag in sorted({*range(1, 2 * _REACH + 1), *lags}) if lag > 0]
-        # In a short stream, the neighbours' weights can cost her more than they gain.
-        designs = [lagged, [(series, lag) for series, lag in lagged if lag == 0]] if len(lags) > 1 else [lagged]
-        estimate = min((_fit(target, design) for design in designs), key=lambda fit: np.linalg.norm(fit - target))
+            past_lags = sorted(lag for lag in {*range(1, 2 * _REACH + 1), *lags} if lag > 0)
+            regressors.append(_Regressors(target[:, None], past_lags))
+        estimates = [_cross_fit(target, regressors)]
+        if len(lags) > 1:  # in a short stream, the neighbours' weights can cost her more than they gain
+            estimates.append(_cross_fit(target, [_Regressors(signals, [0]), *schedule]))
+
+        estimate = min(estimates, key=lambda fit: np.linalg.norm(fit - target))
         error = float(np.linalg.norm(estimate - target)) / math.sqrt(count)
         return Prediction(real_samples(estimate * turn), max(error, 1e-9))
 
@@ -121,15 +146,27 @@ class Eavesdropping:
     def _lags(self, count: int, across_subcarriers: bool = False) -> Sequence[int]:
         """Where `count` values hold all subcarriers of each probe, the next probe is that many values away."""
         probes, _, width = self.view.downlink.shape
-        steps = (
-            {1, width if count == probes * width else 1} if self.correlated else {int(across_subcarriers and width > 1)}
-        )
+        if self.correlated:
+            steps = {1, width} if count == probes * width else {1}
+        elif across_subcarriers and width > 1:
+            steps = {1}
+        else:
+            return [0]
         return sorted({step * lag for step in steps for lag in range(-_REACH, _REACH + 1)})
 
-    def _schedule(self, count: int) -> _Lagged:
+    def _schedule(self, count: int) -> list[_Regressors]:
         """The secret phases, if she saw them and there is one value for each probe."""
         schedule = self.view.schedule
-        return [(schedule, 0)] if schedule is not None and len(schedule) == count else []
+        return [_Regressors(schedule, [0])] if schedule is not None and len(schedule) == count else []
+
+
+def _products_and_ratios(downlinks: Sequence[Complex], uplinks: Sequence[Complex]) -> list[Complex]:
+    same_antenna = list(zip(downlinks, uplinks, strict=True))
+    pairs = itertools.product(downlinks, uplinks) if len(uplinks) <= _MOST_MULTIPLIED else same_antenna
+    records = [downlink * uplink for downlink, uplink in pairs]
+    for downlink, uplink in same_antenna:
+        records += [_ratio(downlink, uplink), _ratio(uplink, downlink)]
+    return records
 
 
 def _ratio(record: Complex, divisor: Complex) -> Complex:
@@ -138,32 +175,34 @@ def _ratio(record: Complex, divisor: Complex) -> Complex:
     return np.asarray(record * divisor.conj() / (power + 0.02 * power.mean() + 1e-30))
 
 
-def _fit(target: Samples, lagged: _Lagged) -> Samples:
-    """Least squares. The weights for the even rows are fitted on the odd ones and the other way round."""
+def _cross_fit(target: Samples, regressors: Sequence[_Regressors]) -> Samples:
+    """Least squares. The weights for the even values are fitted on the odd ones and the other way round.
 
-    def design(rows: slice) -> Samples:
-        columns = [shifted(series, lag, rows) for series, lag in lagged]
-        return np.hstack([*columns, np.ones((len(columns[0]), 1), target.dtype)])
+    A complex value is two real rows, its real and its imaginary part. A complex weight a + jb on x is then the two
+    real weights a and b, on x and on jx.
+    """
+    is_complex = np.iscomplexobj(target)
+    rows_a_value = 2 if is_complex else 1
+    lagged = []
+    for table, lags in regressors:
+        real_table = _real_rows(table) if is_complex else table.real.copy()
+        real_table /= np.sqrt(np.einsum("ij,ij->j", real_table, real_table) / len(table)).clip(1e-150)
+        lagged += [(real_table, rows_a_value * lag) for lag in lags]
+    if is_complex:  # `least_squares` adds one constant, and a complex one needs two
+        lagged.append((np.tile([1.0, -1.0], len(target))[:, None], 0))
 
-    width = design(slice(0, 1)).shape[1]
-    step = 2 * max(128, _VALUES_AT_ONCE // width // 2)
-    pieces = [slice(at, at + step) for at in range(0, len(target), step)]
-    grams, crosses = np.zeros((2, width, width), target.dtype), np.zeros((2, width), target.dtype)
-    for rows in pieces:
-        features = design(rows)
-        for half in (0, 1):
-            adjoint = features[half::2].conj().T
-            grams[half] += adjoint @ features[half::2]
-            crosses[half] += adjoint @ target[rows][half::2]
-    weights = [_solve(gram, cross) for gram, cross in zip(grams, crosses, strict=True)]
-    estimate = np.empty_like(target)
-    for rows in pieces:
-        features = design(rows)
-        for half in (0, 1):
-            estimate[rows][half::2] = features[half::2] @ weights[1 - half]
-    return estimate
+    values = np.ascontiguousarray(target).view(float)[:, None]
+    is_even = np.tile(np.repeat([True, False], rows_a_value), len(target) // 2 + 1)[: len(values)]
+    from_even = least_squares(values, lagged, fitted=is_even)[:, 0]
+    from_odd = least_squares(values, lagged, fitted=~is_even)[:, 0]
+    return np.asarray(np.where(is_even, from_odd, from_even).view(target.dtype))
 
 
-def _solve(gram: Samples, cross: Samples) -> Samples:
-    size = np.sqrt(gram.diagonal().real).clip(1e-150)
-    return np.asarray(np.linalg.lstsq(gram / size / size[:, None], cross / size, rcond=1e-15)[0] / size)
+def _real_rows(table: Samples) -> Reals:
+    """From (values, signals) to (2·values, 2·signals): the two parts of each value of x and of jx."""
+    values, signals = table.shape
+    rows = np.empty((values, 2, 2, signals))  # value, part, x or jx, signal
+    rows[:, 0, 0] = rows[:, 1, 1] = table.real
+    rows[:, 1, 0] = table.imag
+    rows[:, 0, 1] = -table.imag
+    return rows.reshape(2 * values, 2 * signals)
