@@ -3,12 +3,7 @@
 Run `python benchmarks/hints.py`. The tests run the quickest of these cases.
 """
 
-from dataclasses import replace
-from unittest import mock
-
 from pkg_emulator import emulate, load_scenario
-from pkg_emulator.pipeline import scoring
-from pkg_emulator.pipeline.loading import settings_of
 
 AUTO = {"quantizer.bits": "auto"}
 QUICK = {"beamforming.method": "aligned", "probing.probes": 2000, "nist.tests": "none"}
@@ -60,18 +55,10 @@ NO_KEY = {
 """For each case: its scenario, its trouble, and for the words of each remedy the settings that follow it."""
 
 
-def reason_of(name, overrides):
-    """Of a run whose `Outlook` has the scenario's settings."""
-    scenario, key = load_scenario(name, overrides), scoring.key
-    settings = settings_of(scenario)
-    with mock.patch.object(scoring, "key", lambda *given: key(*given[:-1], replace(given[-1], settings=settings))):
-        return emulate(scenario).key.reason
-
-
 def follow(case):
     """The key's length after each remedy. The report must name these remedies, and no others."""
     name, trouble, remedies = NO_KEY[case]
-    reason = reason_of(name, QUICK | trouble)
+    reason = emulate(load_scenario(name, QUICK | trouble)).key.reason
     assert all(words in reason for words in remedies), reason
     assert reason.count(", or ") < len(remedies), reason
     followed = {words: load_scenario(name, QUICK | trouble | change) for words, change in remedies.items()}

@@ -10,9 +10,9 @@ def least_squares(received: Complex, pilots: Complex) -> Complex:
     return received * pilots.conj()[:, None, None]
 
 
-def combine(estimates: Complex, w: Complex) -> Complex:
-    """wᵀ·ĥ for each probe and subcarrier: Alice's side of the reciprocal gain."""
-    return np.asarray(np.einsum("pfm,m->pf", estimates, w))  # unlike BLAS, the same sums for any batch size
+def combine(estimates: Complex, beams: Complex) -> Complex:
+    """wᵀ·ĥ, Alice's side of the reciprocal gain: from (probes, F, M) and the beams (M, B) to (probes, B, F)."""
+    return np.asarray(np.einsum("pfm,mb->pbf", estimates, beams))  # unlike BLAS, the same sums for any batch size
 
 
 def real_samples(estimates: Complex | Reals) -> Reals:

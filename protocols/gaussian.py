@@ -63,11 +63,17 @@ class JointGaussian:
         the two groups must be independent.
         """
         observed = self._rows(names)
-        others = np.setdiff1d(np.arange(len(self.noise)), observed)
+        others = np.delete(np.arange(len(self.noise)), observed)
         left = self._times_gains(_block(self.covariance, others, others))
         if len(observed):
             left = left - self._explained(observed, others)
         return JointGaussian(left, _block(self.noise, others, others), self._names_among(others))
+
+    def regression(self, target: str, observed: str) -> Samples:
+        """The weights, (…, targets, observed), of the best estimate of one group of signals from another."""
+        whitener = self.select(observed).whitener()
+        cross = self._times_gains(_block(self.covariance, self._rows((target,)), self._rows((observed,))))
+        return np.asarray(cross @ adjoint(whitener) @ whitener)
 
     def transformed(self, name: str, basis: Samples) -> "JointGaussian":
         """The law of basisᴴ·x, under the same name, where x is that signal and `basis` is (its size, c)."""
@@ -106,11 +112,26 @@ class JointGaussian:
         """The lower triangular W, (…, n, n), for which W·x has the identity as its covariance, noise included."""
         return inverse_cholesky(self.total)
 
+    def shares_of(self, whole: "JointGaussian") -> Reals:
+        """The share of the variance under the law `whole` that this law has, in each of n directions, ascending.
+
+        If this is what Eve leaves of `whole`, the first is the direction that she knows best.
+        """
+        whitener = whole.whitener()
+        return np.asarray(np.linalg.eigvalsh(whitener @ self.total @ adjoint(whitener)).clip(1e-15, 1))
+
     def _rows(self, names: tuple[str, ...]) -> Ints:
-        return np.unique(np.concatenate([np.zeros(0, np.int64), *(self.names[name] for name in names)]))
+        is_named = np.zeros(len(self.noise), bool)
+        for name in names:
+            is_named[self.names[name]] = True
+        return np.flatnonzero(is_named)
 
     def _names_among(self, rows: Ints) -> dict[str, Ints]:
-        return {name: np.flatnonzero(np.isin(rows, own)) for name, own in self.names.items()}
+        """The names of a law that has only these rows. A name whose signals are all gone goes too."""
+        new_row = np.full(len(self.noise), -1)
+        new_row[rows] = np.arange(len(rows))
+        moved = {name: new_row[own] for name, own in self.names.items()}
+        return {name: own[own >= 0] for name, own in moved.items() if not len(own) or own.max() >= 0}
 
     def _times_gains(self, matrices: Samples) -> Samples:
         return matrices if self.gains is None else np.multiply.outer(self.gains, matrices)

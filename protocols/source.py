@@ -1,7 +1,7 @@
 """The parties' model of their samples: a mixture of zero-mean Gaussians.
 
 U is the reference party's real sample and Y the follower's, each of unit variance overall. Z is all that Eve
-has; she is also told the component. Given the component, U is N(m, residual) about her estimate m of it.
+has; a genie also gives her the component. Given the component, U is N(m, residual) about her estimate m of it.
 """
 
 import math
@@ -13,6 +13,12 @@ import numpy as np
 from protocols.arrays import Reals
 
 _FLOOR = 1e-14
+VIA_RIS, MEMORY, WITHIN_PROBE = (
+    "what else Eve hears via the RIS",
+    "memory between probes",
+    "shared among a probe's pilots",
+)
+"""Names of the ledger's line for what a genie gives Eve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +59,20 @@ class Source:
         arrays = (self.reference_variance, self.follower_variance, self.covariance, self.known, self.follower_known)
         return Source(np.ones(1), *(np.array(arrays) @ self.weights)[:, None])
 
+    def component(self, index: int) -> "Source":
+        """One component alone, with its weight."""
+        arrays = {name: value[index : index + 1] for name, value in vars(self).items() if name != "offset"}
+        return replace(self, **arrays)
+
+    def with_steady(self, power: float) -> "Source":
+        """With this much of what Eve knows turned into a term of constant size."""
+        power = min(power, float(self.known.min()))
+        smaller = ("reference_variance", "follower_variance", "covariance", "known", "follower_known")
+        shared = power * self.covariance / self.reference_variance
+        less = power, shared**2 / max(power, 1e-300), shared, power, np.minimum(shared, self.follower_known)
+        arrays = {name: getattr(self, name) - part for name, part in zip(smaller, less, strict=True)}
+        return replace(self, **arrays, offset=math.sqrt(power))
+
     def seen_by_follower(self) -> "Source":
         """The source with Y in the place of Z."""
         known = self.covariance**2 / self.follower_variance
@@ -69,7 +89,7 @@ class Source:
         )
 
     def distorted(self, power: float) -> "Source":
-        """With an independent error of this power at each end, which Eve is told; and of unit variance again."""
+        """With an independent error of this power at each end, which Eve knows; and of unit variance again."""
         wider = self.with_interference(power, power)
         arrays = wider.reference_variance, wider.follower_variance, wider.covariance, wider.known, wider.follower_known
         return Source(self.weights, *np.array(arrays) / (1 + power))
@@ -86,6 +106,48 @@ class Source:
         return np.concatenate([-positive[::-1], [0], positive]), np.concatenate([-scores[::-1], [0], scores])
 
 
+@dataclass(frozen=True, eq=False)
+class JointLoss:
+    """How far some complex values of unit variance are from independent and secret, for `secrecy.proved.joint`.
+
+    Σ is their covariance given the genie's side information, and K that given all that Eve has. Each array has an
+    entry for each component of the mixture, and all but `largest` are sums over the values.
+    """
+
+    values: int
+    weights: Reals
+    lost: Reals
+    """At least −ln det K."""
+    excess: Reals
+    """tr(Σ − I)."""
+    known: Reals
+    """At least tr(Σ − K)."""
+    mean: Reals
+    """‖μ‖² of the mean that the side information fixes."""
+    scatter: Reals
+    """At least ‖Σ − I‖_F²."""
+    largest: Reals
+    """At least the largest eigenvalue of Σ."""
+
+    @classmethod
+    def together(cls, losses: Sequence["JointLoss"]) -> "JointLoss":
+        sums = {
+            name: sum(getattr(loss, name) for loss in losses)
+            for name in ("values", "lost", "excess", "known", "mean", "scatter")
+        }
+        return replace(losses[0], **sums)
+
+    def distorted(self, power: float) -> "JointLoss":
+        """See `Source.distorted`."""
+        return replace(
+            self,
+            lost=self.lost + self.values * math.log1p(power),
+            excess=self.excess / (1 + power),
+            known=(self.known + self.values * power) / (1 + power),
+            mean=self.mean / (1 + power),
+        )
+
+
 @dataclass(frozen=True)
 class StreamModel:
     """What the parties know of one stream before they take any sample."""
@@ -94,17 +156,37 @@ class StreamModel:
     """Real ones."""
     source: Source
     """With Eve's knowledge of one sample, taken alone."""
-    told_more: Source | None = None
-    """With all else that she has or is told, such as what other samples repeat of this one; `None` if there is none."""
+    aided: Source | None = None
+    """With all else that she has or a genie gives her, so that the samples are independent; `None` if nothing."""
     power: float = 1.0
     """Before the samples were scaled, in any unit that all streams share."""
     spread: float = 1.0
     """The power of the estimates that it comes from, their mean included, over its own."""
+    with_users: Source | None = None
+    """`source` with what the other users know too, if there are any."""
+    steady: Reals | None = None
+    """For each component of `aided`: how much of `known` is a term that the genie fixes."""
+    joint: JointLoss | None = None
+    """Where the samples are not independent: for the bound on all of them at once."""
+    promising: Source | None = None
+    """One sample as that bound sees it. It serves only to choose the number of bits."""
 
     @property
     def informed(self) -> Source:
-        """The source that the key is sized for."""
-        return self.told_more or self.source
+        """The source that a key is sized for, sample by sample."""
+        return self.aided or self.with_users or self.source
+
+
+@dataclass(frozen=True)
+class Cascade:
+    """A signal of Eve's that the sources leave out; see `secrecy.proved.cascade`."""
+
+    energy: float
+    """Its mean in one probe, over that of what masks it."""
+    top_share: float
+    """κ."""
+    coherent_probes: float
+    """Λ."""
 
 
 @dataclass(frozen=True)
@@ -120,13 +202,30 @@ class Model:
     dependence: float = 1.0
     """The largest eigenvalue of the correlation matrix of Eve's estimates m; 1 where they are independent."""
     memory: float = 1.0
-    """Where there is no proof: how many successive probes count as one in the price of ε."""
+    """Where there is no proof: how many successive probes count as one in the finite-length margin."""
     ceiling: float = math.inf
     """The most new randomness that a sample can hold, in bits."""
     correlated: bool = False
     """Whether samples repeat one another."""
-    echo: float = 0.0
-    """The most energy, over that of what masks it, in signals of Eve's that the sources leave out."""
+    is_vector: bool = False
+    """Whether a probe has several values on each subcarrier."""
+    aided_line: str = VIA_RIS
+    follower_fits_offset: bool = False
+    """Whether he corrects his samples by a factor that depends on them."""
+    cascade: Cascade | None = None
+    rate_bits: float | None = None
+    """The one-way rate against the Eve whom the genie helps, in bits a probe: what ideal codes could prove."""
 
     def only(self, streams: Sequence[int]) -> "Model":
         return replace(self, streams=[self.streams[index] for index in streams])
+
+    def for_choosing_bits(self) -> "Model":
+        """With each stream as promising as the better of the two bounds makes it."""
+        return replace(
+            self, streams=[replace(stream, aided=stream.promising or stream.aided) for stream in self.streams]
+        )
+
+    def thresholds_for(self, index: int) -> Source:
+        """The law under which a stream's cells are equally likely. The bound for vectors needs a Gaussian one."""
+        source = self.streams[index].source
+        return Source.gaussian(source.follower_fit()[0]) if self.is_vector else source

@@ -20,7 +20,9 @@ class Burst:
         first: The number of probes before them.
         probes: How many they are.
         rng: The attacker's own random numbers.
-        subcarriers: F, the values in each probe.
+        subcarriers: F.
+        values: The complex values that a party measures in each probe: Q·B·L·F, in that order, for Q patterns,
+            B beams and L antennas of Bob's.
 
     >>> Burst(0, 100, np.random.default_rng(1)).noise(4).shape
     (100, 4)
@@ -31,6 +33,12 @@ class Burst:
     probes: int
     rng: np.random.Generator
     subcarriers: int = 1
+    pilot_pairs: int = 1
+    """Q·B·L."""
+
+    @property
+    def values(self) -> int:
+        return self.pilot_pairs * self.subcarriers
 
     def noise(self, *shape: int) -> Complex:
         """Complex Gaussian values of unit power, of shape (probes, *shape)."""
@@ -53,19 +61,25 @@ class Attacker(Part):
     """If not, the audit grants her only the best single one."""
 
     def transmit(self, burst: Burst) -> tuple[ArrayLike, ArrayLike] | None:
-        """What she adds to Alice's combined pilot and to Bob's, each of shape (probes, subcarriers).
+        """What she adds to Alice's combined pilot and to Bob's, each of shape (probes, burst.values).
 
-        A shape of (probes,) adds the same on every subcarrier. Unit power arrives `eve.strength_db` above the
-        legitimate signal.
+        A shape of (probes, F) adds the same to every pilot, and (probes,) also on every subcarrier. Unit power
+        arrives `eve.strength_db` above the legitimate signal.
         """
         return None
 
     def reflect(self, burst: Burst, phases: Complex) -> ArrayLike | None:
-        """The RIS's coefficients for the downlink, given those of the uplink: (probes, N), at most 1 in size."""
+        """The RIS's coefficients for the downlink, given those of the uplink: (probes, N), at most 1 in size.
+
+        It is called once for each pattern of a probe.
+        """
         return None
 
     def hear(self, uplink: Complex, downlink: Complex) -> None:
-        """Her estimates from the burst just past, each (probes, K); with F > 1 subcarriers, (probes, K, F)."""
+        """Her estimates from the burst just past, each (probes, K); with F > 1 subcarriers, (probes, K, F).
+
+        With several patterns, beams or antennas of Bob's they are (probes, K, Q, U·L, F) and (probes, K, Q, B, F).
+        """
 
     def tamper(self, message: Message, rng: np.random.Generator) -> Message | None:
         """Sees every public message; returns what is delivered in its place, or `None` to let it pass."""
@@ -74,7 +88,7 @@ class Attacker(Part):
     def guess(self) -> ArrayLike | None:
         """Once the probing is over: her own estimate of every probe's reciprocal gain, in any unit.
 
-        Its shape is (probes,), or (probes, subcarriers).
+        Its shape is one of those of `transmit`.
         """
         return None
 

@@ -23,7 +23,7 @@ class Jamming(Attacker):
     """Adds noise that she knows, another at each end."""
 
     def transmit(self, burst: Burst) -> tuple[Complex, Complex]:
-        noise = burst.noise(2, burst.subcarriers)
+        noise = burst.noise(2, burst.values)
         return noise[:, 0], noise[:, 1]
 
 
@@ -31,7 +31,7 @@ class Injection(Attacker):
     """Sends both ends one signal, which passes for the channel."""
 
     def transmit(self, burst: Burst) -> tuple[Complex, Complex]:
-        signal = burst.noise(burst.subcarriers)
+        signal = burst.noise(burst.values)
         return signal, signal
 
 

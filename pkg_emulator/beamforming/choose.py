@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from pkg_emulator.beamforming.interface import Beamformer, Design, round_phases
-from pkg_emulator.channel.rates import key_rates
-from pkg_emulator.channel.statistics import Statistics
+from pkg_emulator.channel.statistics import Statistics, key_rates
 from pkg_emulator.errors import InputError
 from protocols.arrays import Complex
 from protocols.parts import blame, fault, read_only, returned_array
@@ -42,7 +41,7 @@ def choose_beams(part: Beamformer, statistics: Statistics, rng: np.random.Genera
     """Run `part`. With `phase_bits` of 1 or more, every v_n is one of 2^phase_bits states of modulus 1."""
 
     def rate(w: Complex, v: Complex) -> float:
-        rates = key_rates(statistics, w, v)
+        rates = key_rates(statistics, w if w.ndim == 1 else w[:, 0], v if v.ndim == 1 else v[:, 0])
         return rates.joint_bits if part.objective == "combined" else rates.kgr_bits
 
     design = _checked(part, "design", statistics, lambda: part.design(statistics, rng))
@@ -55,7 +54,7 @@ def choose_beams(part: Beamformer, statistics: Statistics, rng: np.random.Genera
         rates = [rate(*option) for option in options]
         w, v = options[int(np.argmax(rates))]
         loss = continuous - max(rates)
-    share = float(np.vdot(w, w).real) / statistics.alice_power_w
+    share = float(np.sum(np.abs(w) ** 2, axis=0).max()) / statistics.alice_power_w
     back_off_db = -10 * math.log10(share) if share < 1 - _SLACK else 0.0
     return Beams(w, v, history, len(history) - 1, back_off_db, loss)
 
@@ -76,11 +75,16 @@ def _checked(part: Beamformer, method: str, statistics: Statistics, call: Callab
 
     w = returned_array(part, method, answer.w).astype(complex)
     v = returned_array(part, method, answer.v).astype(complex)
-    for name, array, size in (("w", w, len(statistics.alice_correlation)), ("v", v, statistics.elements)):
-        if array.shape != (size,):
-            raise fault(part, f"returned {name} of shape {array.shape} from {method}(); expected {(size,)}")
+    antennas = len(statistics.alice_correlation)
+    for name, array, shape in (
+        ("w", w, (antennas, statistics.beams)),
+        ("v", v, (statistics.elements, statistics.patterns)),
+    ):
+        expected = shape[:1] if shape[1] == 1 else shape
+        if array.shape not in (shape, expected):
+            raise fault(part, f"returned {name} of shape {array.shape} from {method}(); expected {expected}")
     with np.errstate(over="ignore"):
-        power, limit = float(np.sum(np.abs(w) ** 2)), statistics.alice_power_w
+        power, limit = float(np.sum(np.abs(w) ** 2, axis=0).max()), statistics.alice_power_w
     if not 1e-100 * limit < power <= limit * (1 + _SLACK):
         raise fault(
             part, f"returned ‖w‖² = {power:.7g} W from {method}(); it must be above 0 and at most {limit:.7g} W"

@@ -5,12 +5,41 @@ import numpy as np
 from pkg_emulator.channel.statistics import Statistics
 from pkg_emulator.randomness import complex_normal
 from protocols.arrays import Complex
+from protocols.gaussian import principal_axes
 
 
 def dominant_beam(statistics: Statistics) -> Complex:
     """The top eigenvector of R_S at full power: it maximises wᵀ·R_S·w*."""
     vector = np.linalg.eigh(statistics.alice_correlation)[1][:, -1].conj()
     return np.asarray(np.copysign(np.sqrt(statistics.alice_power_w), vector.real.sum()) * vector, dtype=complex)
+
+
+def strongest_beams(statistics: Statistics) -> Complex:
+    """The B top eigenvectors of R_S, each at full power, (M, B). The first is `dominant_beam`."""
+    vectors = principal_axes(statistics.alice_correlation)[1][:, : statistics.beams].conj()
+    return np.asarray(np.copysign(np.sqrt(statistics.alice_power_w), vectors.real.sum(axis=0)) * vectors, complex)
+
+
+def strongest_patterns(statistics: Statistics) -> Complex:
+    """The Q two-dimensional DFT patterns with the largest vᴴ·(R_I ∘ R_I)·v, (N, Q). The first has equal phases."""
+    if statistics.patterns == 1:
+        return equal_phases(statistics)[:, None]
+    columns, rows = statistics.ris_grid
+    row, column = np.divmod(np.arange(statistics.elements), columns)
+    offsets = (row[:, None] - row) % rows * columns + (column[:, None] - column) % columns
+    by_offset = np.bincount(offsets.ravel(), np.abs(statistics.ris_correlation).ravel() ** 2)
+    gains = np.fft.fft2(by_offset.reshape(rows, columns)).real.ravel()
+    strongest = np.argsort(-(gains / gains[0]).round(9), kind="stable")[: statistics.patterns]
+    return np.asarray(
+        np.exp(2j * np.pi * (np.outer(row, row[strongest]) / rows + np.outer(column, column[strongest]) / columns))
+    )
+
+
+def aligned_design(statistics: Statistics) -> tuple[Complex, Complex]:
+    """The strongest orthogonal beams and patterns. One of each is a vector."""
+    if statistics.beams == statistics.patterns == 1:
+        return dominant_beam(statistics), equal_phases(statistics)
+    return strongest_beams(statistics), strongest_patterns(statistics)
 
 
 def random_beam(statistics: Statistics, rng: np.random.Generator) -> Complex:

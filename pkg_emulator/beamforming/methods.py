@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from pkg_emulator.beamforming.assg import MAX_LIFTED, assg
-from pkg_emulator.beamforming.closed_form import dominant_beam, equal_phases, random_beam, random_phases
+from pkg_emulator.beamforming.closed_form import aligned_design, dominant_beam, equal_phases, random_beam, random_phases
 from pkg_emulator.beamforming.interface import Beamformer, Design
 from pkg_emulator.beamforming.objectives.choice import build_objective
 from pkg_emulator.beamforming.objectives.secret_power import Objective, Point, WorstAntenna
@@ -15,7 +15,8 @@ from pkg_emulator.beamforming.search.bsum import Search
 from pkg_emulator.beamforming.search.certificate import blocks_are_optimal
 from pkg_emulator.beamforming.search.phases import discrete_optimum
 from pkg_emulator.beamforming.solvers.subproblem import SOLVERS
-from pkg_emulator.channel.statistics import ChannelStatistics, Statistics
+from pkg_emulator.channel.kronecker.statistics import ChannelStatistics
+from pkg_emulator.channel.statistics import Statistics
 from pkg_emulator.errors import InputError
 from protocols.arrays import Complex
 
@@ -85,10 +86,10 @@ class Bsum(Optimizer):
 
 
 class Aligned(Beamformer):
-    """The closed form: R_S's top eigenvector, and equal phases."""
+    """The closed form: R_S's top eigenvector, and equal phases; or the strongest orthogonal ones."""
 
     def design(self, statistics: Statistics, rng: np.random.Generator) -> tuple[Complex, Complex]:
-        return dominant_beam(statistics), equal_phases(statistics)
+        return aligned_design(statistics)
 
 
 class Iid(Beamformer):
@@ -124,7 +125,7 @@ class Assg(Optimizer):
     def design(self, statistics: Statistics, rng: np.random.Generator) -> Design:
         if self.objective == "combined":
             raise InputError('beamforming.objective: "assg" can only maximise "worst-antenna"; use "bsum"')
-        if not isinstance(statistics, ChannelStatistics) or not statistics.scene.is_plain:
+        if not isinstance(statistics, ChannelStatistics) or not statistics.paths.is_papers_case:
             raise InputError(
                 'beamforming.method: "assg" takes neither learnt statistics, nor a line of sight to the RIS, '
                 'nor an Eve by Alice or the RIS; use "bsum"'

@@ -1,9 +1,6 @@
 """Spatial correlation at Alice, at the RIS and between receivers."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from protocols.arrays import Reals
 
@@ -34,13 +31,3 @@ def receiver_correlation(distance: Reals, law: str) -> Reals:
     if law == "sinc":
         return np.asarray(np.sinc(2 * distance))
     return np.asarray(j0(2 * np.pi * distance) ** (2 if law == "j0-squared" else 1))
-
-
-def square_root(matrix: NDArray[Any]) -> NDArray[Any]:
-    """The Hermitian root of a positive semidefinite matrix, or of each in a stack.
-
-    R_I is numerically singular at λ/4 and below, where Cholesky fails; hence eigenvalues, clipped at 0.
-    """
-    values, vectors = np.linalg.eigh(matrix)
-    scaled = vectors * np.sqrt(values.clip(0))[..., None, :]
-    return np.asarray(scaled @ vectors.conj().swapaxes(-1, -2))

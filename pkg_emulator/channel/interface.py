@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pkg_emulator.channel.plan import Pilot, ProbePlan
 from pkg_emulator.channel.rates import Rates
 from pkg_emulator.channel.statistics import Statistics
 from protocols.arrays import Complex, Reals
@@ -20,11 +22,17 @@ EvesUse = Literal["downlink", "both", "products"]
 
 
 class Sampler(ABC):
-    """Draws the channel. `advance` moves on to the next probes; `phases` is (N,), or (probes, N).
+    """Draws the channel. `advance` moves on to the next probes; the other methods pass one pilot of each through it.
 
-    Draws are made in chunks of a fixed size, with Bob's channel on other streams than Eve's. So the size of a
-    burst, Eve's antennas and her attack leave Alice's and Bob's channel as it is.
+    `phases` are the RIS's coefficients during that pilot: (N,), or (probes, N). Draws are made in chunks of a fixed
+    size, with Bob's channel from other generators than Eve's. So the size of a burst, Eve's antennas and her attack
+    leave Alice's and Bob's channel as it is.
     """
+
+    combines: bool = True
+    """Whether `uplink` gives only what passes Alice's beams."""
+    unheard_gain: Reals = np.zeros((1, 1))
+    """Where `overheard` is `None`: the power gain from each of the users' antennas to each of Eve's, (U·L, K)."""
 
     def __init__(self, values_a_probe: int, chunk_values: int) -> None:
         self._chunk = int(np.clip(chunk_values // values_a_probe, 1, 4096))
@@ -38,132 +46,111 @@ class Sampler(ABC):
         while sum(len(piece[0]) for piece in pieces) < probes:
             pieces.append(next(self._source))
         whole = pieces[0] if len(pieces) == 1 else tuple(map(np.concatenate, zip(*pieces, strict=True)))
-        self._now, self._spare = tuple(a[:probes] for a in whole), tuple(a[probes:] for a in whole)
+        self._now = tuple(array[:probes] for array in whole)
+        self._spare = tuple(array[probes:] for array in whole)
 
     @abstractmethod
-    def uplink(self, phases: Complex) -> Complex:
-        """From Bob to Alice's antennas, (probes, F, M); or (probes, F) where only wᵀ times that is drawn."""
+    def uplink(self, pilot: Pilot, phases: Complex) -> Complex:
+        """From a user's antenna to Alice: through her beams, (probes, F, B), or to her antennas, (probes, F, M)."""
 
-    def overheard(self, phases: Complex) -> Complex | None:
-        """From Bob to Eve's antennas, (probes, F, K); `None` where it is not drawn, and noise stands in for it."""
+    def overheard(self, pilot: Pilot, phases: Complex) -> Complex | None:
+        """From a user's antenna to Eve's, (probes, F, K); `None` where it is not drawn, and noise stands in for it."""
         return None
 
     @abstractmethod
-    def downlink(self, phases: Complex) -> Complex:
-        """From Alice through w to Bob and to Eve's antennas, (probes, F, K + 1)."""
+    def downlink(self, pilot: Pilot, phases: Complex) -> Complex:
+        """From Alice through one beam to the users' antennas and then Eve's, (probes, F, U·L + K)."""
 
     @abstractmethod
     def _chunks(self) -> Iterator[Arrays]:
         """Arrays whose first axis is the probe."""
 
 
-class Link(ABC):
-    """A channel with its beamformers set, and one Eve listening."""
+@dataclass(frozen=True)
+class LinkFacts:
+    """A link in a few figures. Powers are those of the first value of a probe, on one subcarrier, in watts."""
 
-    w: Complex
-    """Alice's beam in √W, (M,)."""
-    phases: Complex
-    """The RIS's coefficients, (N,), unless Alice draws new ones for every probe."""
-
-    @property
-    @abstractmethod
-    def signal_w(self) -> float:
-        """The variance of the reciprocal gain, on one subcarrier."""
-
-    @property
-    @abstractmethod
-    def mean_w(self) -> float:
-        """The power of its mean, which is no secret."""
+    signal_w: float
+    """The variance of the reciprocal gain."""
+    mean_w: float
+    """The power of its mean, which is no secret."""
+    alice_noise_w: float
+    bob_noise_w: float
+    odd_lag_products: Reals
+    """E{g(t + lag)·g*(t)} at `offsets.ODD_LAGS`."""
+    has_memory: bool
+    """Whether one probe tells of the next."""
+    needs_decorrelation: bool
+    """Whether `preprocessing.name = "auto"` decorrelates the estimates."""
+    eves_use: EvesUse
+    eves_corrections: Sequence[Callable[[Complex], Complex]] = ()
+    """If Eve hears the gain after a delay, a frequency offset or a conjugation: what undoes that in her records."""
+    is_frozen: bool = False
+    """Whether the gain never changes, or only repeats itself, so that it holds no key however good the link."""
 
     @property
     def received_w(self) -> float:
         return self.signal_w + self.mean_w
 
-    @abstractmethod
-    def autocorrelation(self, lags: Reals) -> Reals:
-        """E{g(t + lag)·g*(t)} for lags of 1 or more probes."""
+
+class Link(ABC):
+    """The channel between Alice and one user under a plan of pilots, with one Eve listening."""
+
+    plan: ProbePlan
 
     @property
     @abstractmethod
-    def eves_use(self) -> EvesUse: ...
-
-    @property
-    def eves_uplink_gain(self) -> Reals | float:
-        """The power gain from Bob to each of her antennas, for a sampler that does not draw it."""
-        return 0.0
-
-    @property
-    @abstractmethod
-    def noises_w(self) -> tuple[float, float]:
-        """In Alice's estimate and in Bob's."""
-
-    @property
-    @abstractmethod
-    def alice_leads(self) -> bool:
-        """The reference is the party of whose estimate Eve can predict less."""
-
-    @property
-    @abstractmethod
-    def has_memory(self) -> bool:
-        """Whether one probe tells of the next."""
-
-    @property
-    @abstractmethod
-    def needs_decorrelation(self) -> bool:
-        """Whether `preprocessing.name = "auto"` decorrelates the estimates."""
+    def facts(self) -> LinkFacts: ...
 
     @abstractmethod
-    def sampler(self, other_phases: bool) -> Sampler:
-        """`other_phases` says whether an attacker may change the RIS's phases."""
+    def sampler(self, phases_change: bool) -> Sampler:
+        """For all users at once. `phases_change` says whether an attacker may set other phases than the plan's."""
 
     @abstractmethod
     def rates(self) -> Rates:
-        """Of a probe with all its subcarriers, with the channel's memory allowed for."""
+        """From the second moments, for a whole probe, with the channel's memory allowed for."""
 
     def measured_kgr(self, alice: Complex, bob: Complex, eve: Sequence[Complex]) -> float | None:
-        """The KGR from the estimates, (n, F) and each of Eve's records (n, K, F); `None` where they cannot show it."""
+        """The KGR from the estimates, (n, F), and each of Eve's records, (n, K, F); `None` if they cannot show it."""
+        return None
+
+    def eves_estimate(self, downlink: Complex, alice_is_reference: bool) -> Complex | None:
+        """If the model shows Eve a filter across time: its output (n, F) from her record (n, K, F) of one pilot."""
+        return None
+
+    def components(self, decorrelate: bool, alice_is_reference: bool) -> Components | None:
+        """The public transform from a record to streams; `None` where the parties must go by their samples alone."""
+        return None
+
+    def model(self, components: Components, alice_is_reference: bool) -> Model | None:
+        """The law of those streams, and what this link's Eve knows of them. They may be another link's."""
         return None
 
     @abstractmethod
-    def model(self, decorrelate: bool) -> tuple[Components, Model] | None:
-        """The streams and what is known of them; `None` where the parties must go by their samples alone.
-
-        Which streams there are does not depend on Eve.
-        """
-
-    @abstractmethod
-    def secrecy_limit(self) -> SecrecyLimit:
+    def secrecy_limit(self, alice_is_reference: bool) -> SecrecyLimit:
         """What the parties allow for Eve where they go by their samples alone."""
 
     @abstractmethod
-    def as_assumed(self) -> "Link":
-        """With Eve where the parties believe her to be."""
+    def expected(self) -> "Link":
+        """The link as it is known before the probes: from statistics or training, and nothing that was drawn since."""
 
     @abstractmethod
     def with_best_antenna(self) -> tuple["Link", int]:
         """With only that antenna of Eve's which tells her most, and its number from 0."""
 
-    def eves_corrections(self) -> list[Callable[[Complex], Complex]]:
-        """If Eve hears the gain after a delay, a frequency offset or a conjugation: what undoes that in her records."""
-        return []
-
     def notes(self) -> list[str]:
         """What a reader of the report should know of this channel."""
         return []
 
-    def why_nothing_is_new(self) -> str | None:
-        """If the channel cannot hold a key however good the link: why, and what would help."""
-        return None
-
 
 class ChannelModel(ABC):
-    """A channel before any beamformer is chosen."""
+    """A scene's channel before any beamformer is chosen."""
 
     @property
     @abstractmethod
     def design_statistics(self) -> Statistics:
-        """What the beamformer is given: one probe of one subcarrier, with Eve as the parties assume her."""
+        """What the beamformer is given: one probe on one subcarrier."""
 
     @abstractmethod
-    def links(self, designs: Sequence[tuple[Complex, Complex]]) -> list[Link]:
-        """With the real Eve, for each w and v. A `v` of zeros takes the RIS away. Only the first will be probed."""
+    def links(self, plans: Sequence[ProbePlan], user: int = 0) -> list[Link]:
+        """To this user, under each plan. Only the first will be probed."""

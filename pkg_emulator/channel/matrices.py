@@ -5,58 +5,64 @@ from typing import NamedTuple
 import numpy as np
 
 from pkg_emulator.channel.interface import Sampler
+from pkg_emulator.channel.plan import Pilot
 from protocols.arrays import Complex
 
 
 class Matrices(NamedTuple):
-    """Amplitude gains, with path loss."""
+    """Amplitude gains, with path loss. The P receivers are the users' S antennas, and then Eve's K.
+
+    In the methods, `phases` is (N,) or (probes, N), and `sender` is one of the users' antennas.
+    """
 
     alice_ris: Complex
     """(probes, F or 1, M, N)."""
     ris_receivers: Complex
-    """(probes, F, K + 1, N), Bob first."""
+    """(probes, F, P, N)."""
     direct: Complex
-    """From Alice, (probes, F, K + 1, M)."""
-    bob_eve: Complex
-    """The direct paths, (probes, F, K)."""
+    """From Alice, (probes, F, P, M)."""
+    users_eve: Complex
+    """The direct paths, (probes, F, S, K)."""
 
-    def uplink(self, phases: Complex) -> Complex:
-        """From Bob to Alice's antennas, (probes, F, M). `phases` is (N,), or (probes, N)."""
-        return np.asarray(np.einsum("pfmn,pfn->pfm", self.alice_ris, self._from_bob(phases)) + self.direct[:, :, 0])
+    def uplink(self, sender: int, phases: Complex) -> Complex:
+        """To Alice's antennas, (probes, F, M)."""
+        reflected = np.einsum("pfmn,pfn->pfm", self.alice_ris, self._leaving_ris(sender, phases))
+        return np.asarray(reflected + self.direct[:, :, sender])
 
-    def overheard(self, phases: Complex) -> Complex:
-        """From Bob to Eve's antennas, (probes, F, K)."""
-        return np.asarray(
-            np.einsum("pfkn,pfn->pfk", self.ris_receivers[:, :, 1:], self._from_bob(phases)) + self.bob_eve
-        )
+    def overheard(self, sender: int, phases: Complex) -> Complex:
+        """To Eve's antennas, (probes, F, K)."""
+        ris_eve = self.ris_receivers[:, :, self.users_eve.shape[2] :]
+        reflected = np.einsum("pfkn,pfn->pfk", ris_eve, self._leaving_ris(sender, phases))
+        return np.asarray(reflected + self.users_eve[:, :, sender])
 
-    def downlink(self, w: Complex, phases: Complex) -> Complex:
-        """Through Alice's beam to Bob and to Eve's antennas, (probes, F, K + 1)."""
-        at_ris = np.einsum("pfmn,m->pfn", self.alice_ris, w) * phases[..., None, :]
-        return np.asarray(
-            np.einsum("pfkn,pfn->pfk", self.ris_receivers, at_ris) + np.einsum("pfkm,m->pfk", self.direct, w)
-        )
+    def downlink(self, beam: Complex, phases: Complex) -> Complex:
+        """Through a beam of Alice's, (M,), to all receivers, (probes, F, P)."""
+        leaving_ris = np.einsum("pfmn,m->pfn", self.alice_ris, beam) * phases[..., None, :]
+        reflected = np.einsum("pfkn,pfn->pfk", self.ris_receivers, leaving_ris)
+        return np.asarray(reflected + np.einsum("pfkm,m->pfk", self.direct, beam))
 
-    def _from_bob(self, phases: Complex) -> Complex:
-        return self.ris_receivers[:, :, 0] * phases[..., None, :]
+    def _leaving_ris(self, sender: int, phases: Complex) -> Complex:
+        return self.ris_receivers[:, :, sender] * phases[..., None, :]
 
 
 class MatrixSampler(Sampler):
-    """A chunk is the `Matrices` at the uplinks, followed by those at the downlinks if they differ.
+    """A chunk holds the arrays of `Matrices` with the pilot as their second axis, of length 1 where nothing moves.
 
-    `w` is Alice's beam; or `None` where the matrices have it applied already, so that M is 1.
+    `beams` is W, (M, B); or the identity, where the matrices have the beams applied already.
     """
 
-    def __init__(self, w: Complex | None, values_a_probe: int) -> None:
+    def __init__(self, beams: Complex, values_a_probe: int) -> None:
         super().__init__(values_a_probe, 2**17)
-        self._w = w
+        self._beams = beams
 
-    def uplink(self, phases: Complex) -> Complex:
-        gains = Matrices(*self._now[:4]).uplink(phases)
-        return gains[..., 0] if self._w is None else gains
+    def _during(self, pilot: Pilot) -> Matrices:
+        return Matrices(*(array[:, min(pilot.number, array.shape[1] - 1)] for array in self._now))
 
-    def overheard(self, phases: Complex) -> Complex:
-        return Matrices(*self._now[:4]).overheard(phases)
+    def uplink(self, pilot: Pilot, phases: Complex) -> Complex:
+        return self._during(pilot).uplink(pilot.sender, phases)
 
-    def downlink(self, phases: Complex) -> Complex:
-        return Matrices(*self._now[-4:]).downlink(np.ones(1, complex) if self._w is None else self._w, phases)
+    def overheard(self, pilot: Pilot, phases: Complex) -> Complex:
+        return self._during(pilot).overheard(pilot.sender, phases)
+
+    def downlink(self, pilot: Pilot, phases: Complex) -> Complex:
+        return self._during(pilot).downlink(self._beams[:, pilot.sender], phases)

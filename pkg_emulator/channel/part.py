@@ -38,12 +38,12 @@ class Channel(Part):
         """The complex amplitude gains at the next n probes, path loss included.
 
         Args:
-            layout: Positions in metres (`alice_m`, `ris_m`, and `receivers_m` with Bob first), `wavelength_m`,
-                `subcarriers_hz` and `times_s`.
+            layout: Positions in metres (`alice_m`, `ris_m`, and `receivers_m` with Bob's L antennas first),
+                `bob_antennas`, `wavelength_m`, `subcarriers_hz` and `times_s`.
             rng: The only source of randomness. Whatever must last from one call to the next is kept on `self`.
 
         Returns:
-            `alice_ris` (n, M, N), `ris_receivers` (n, K + 1, N), `direct` (n, K + 1, M), and perhaps `bob_eve`
+            `alice_ris` (n, M, N), `ris_receivers` (n, L + K, N), `direct` (n, L + K, M), and perhaps `bob_eve`
             (n, K); in that order or by name. Each may have a last axis of F subcarriers, or a first axis of 1 if it
             does not change.
         """

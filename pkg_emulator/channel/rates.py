@@ -1,14 +1,17 @@
-"""Key rates in bits per probe, for one subcarrier and independent probes. All treat the channel as Gaussian."""
+"""The three key rates, in bits per probe. All treat the channel as Gaussian.
+
+A, B and E are the estimates of Alice, Bob and Eve. A channel with subcarriers or memory splits into independent
+parts, one for each component across the subcarriers and each Doppler frequency, and the rates of the parts add up.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pkg_emulator.channel.statistics import Statistics
-from protocols.arrays import Complex, Ints, Reals
+from protocols.arrays import Complex, Reals
+from protocols.gaussian import JointGaussian
 
 
 @dataclass(frozen=True)
@@ -19,86 +22,106 @@ class Rates:
     """I(A;B|E_1…E_K): an upper bound against an Eve who combines her antennas."""
     one_way_bits: float
     """max(0, I(A;B) − min(I(A;E), I(B;E))) against all her antennas: achievable."""
+    best_antenna: int = 0
+    """The k of `kgr_bits`, from 0."""
+    alice_is_reference: bool = True
+    """Whether Eve knows less of Alice's estimates than of Bob's, or as much."""
 
 
-def mutual_information(power: Reals | float, alice_noise: float, bob_noise: float) -> NDArray[Any]:
-    """I(A;B) = log₂(1 + s_a·s_b/(1 + s_a + s_b)) of two noisy views of one complex Gaussian.
+class Law(Protocol):
+    """What the rates ask of a `JointGaussian`."""
 
-    This equals the paper's long formula and has no cancellation.
+    def given(self, *names: str) -> "Law": ...
 
-    >>> float(mutual_information(3.0, 1.0, 1.0).round(4))
-    1.1926
-    """
-    s_a, s_b = np.asarray(power) / alice_noise, np.asarray(power) / bob_noise
-    return np.asarray(np.log1p(s_a * s_b / (1 + s_a + s_b)) / np.log(2))
+    def select(self, *names: str) -> "Law": ...
+
+    def entropy(self, *names: str) -> Reals: ...
 
 
-def eve_modes(covariance: Complex) -> tuple[Reals, Complex, Complex]:
-    """Eve's signals as uncorrelated modes: their powers, E{mode·g_0*}, and the basis (columns).
+@dataclass(frozen=True)
+class Informations:
+    """The terms of the three rates, in bits, summed over independent parts of a channel."""
 
-    `covariance` is that of the reciprocal gain and then of her signals, or a stack of such.
-    """
-    power, basis = np.linalg.eigh(covariance[..., 1:, 1:])
-    return power.clip(0), np.einsum("...kj,...k->...j", basis.conj(), covariance[..., 1:, 0]), basis
+    given_antenna: Reals
+    """I(A;B|E_k), (K,)."""
+    given_eve: float
+    """I(A;B|E)."""
+    to_eve: Reals
+    """I(A;E) and I(B;E)."""
+    one_way: Reals
+    """I(A;B) less each of those, over the parts in which that is positive."""
+
+    @classmethod
+    def of(cls, law: Law, antennas: int, weights: Reals, as_eve_sees_it: Law | None = None) -> "Informations":
+        """For a batch of parts, whose last axis has these `weights`.
+
+        The law names "alice", "bob", "eve", each "antenna k", and "users", who may help Eve. If she also learns by
+        other than linear means, `as_eve_sees_it` is the law of what that leaves.
+        """
+        hers = as_eve_sees_it or law
+
+        def total(bits: Reals) -> float:
+            return float(np.sum(bits * weights))
+
+        def given_antenna(antenna: int) -> Law:
+            heard = f"antenna {antenna}", "users"
+            return hers.select("alice", "bob", *heard).given(*heard)
+
+        given_eve = hers.given("eve", "users")
+        shared = _between_parties(law)
+        to_eve = [law.entropy(party) - given_eve.entropy(party) for party in ("alice", "bob")]
+        return cls(
+            given_antenna=np.array([total(_between_parties(given_antenna(k))) for k in range(antennas)]),
+            given_eve=total(_between_parties(given_eve)),
+            to_eve=np.array([total(bits) for bits in to_eve]),
+            one_way=np.array([total((shared - bits).clip(0)) for bits in to_eve]),
+        )
+
+    def __add__(self, other: "Informations") -> "Informations":
+        return Informations(**{name: value + getattr(other, name) for name, value in vars(self).items()})
+
+    def rates(self, alice_is_noisier: bool) -> Rates:
+        """Where Eve knows as much of both parties, the noisier one is the reference."""
+        to_alice, to_bob = self.to_eve
+        is_tie = abs(to_alice - to_bob) <= 1e-6 * (to_alice + to_bob) + 1e-9
+        return Rates(
+            kgr_bits=float(self.given_antenna.min()),
+            joint_bits=min(self.given_eve, float(self.given_antenna.min())),
+            one_way_bits=float(self.one_way.max()),
+            best_antenna=int(self.given_antenna.argmin()),
+            alice_is_reference=alice_is_noisier if is_tie else bool(to_alice < to_bob),
+        )
 
 
-def known_power(covariance: Complex, noise_power_w: float) -> Reals:
-    """cᴴ·(C_e + σ²I)⁻¹·c: how much of Bob's noiseless gain Eve predicts from all her antennas."""
-    power, cross, _ = eve_modes(covariance)
-    known = (np.abs(cross) ** 2 / (power + noise_power_w)).sum(axis=-1)
-    return np.asarray(np.minimum(known, covariance[..., 0, 0].real))
+def _between_parties(law: Law) -> Reals:
+    """I(A;B) = h(A) + h(B) − h(A, B)."""
+    return np.asarray((law.entropy("alice") + law.entropy("bob") - law.entropy("alice", "bob")).clip(0))
 
 
-def by_antenna(signals: int, antennas: int) -> Ints:
-    """For each antenna, the places of its signals among all of Eve's: its downlink, and perhaps its uplink.
-
-    >>> by_antenna(4, 2).tolist()
-    [[0, 2], [1, 3]]
-    """
-    return np.arange(signals).reshape(-1, antennas).T
-
-
-def known_by_antenna(covariance: Complex, antennas: int, noise_power_w: float) -> Reals:
-    """The same from each antenna alone, (K,)."""
-    chosen = np.pad(1 + by_antenna(len(covariance) - 1, antennas), ((0, 0), (1, 0)))
-    return known_power(covariance[chosen[:, :, None], chosen[:, None]], noise_power_w)
-
-
-def key_rates(statistics: Statistics, w: Complex, v: Complex | None) -> Rates:
-    """The three rates under beamformers `w` and `v`."""
-    covariance = statistics.signals(w, v)
-    noises = statistics.alice_noise_w(w), statistics.noise_power_w
-    power = covariance[0, 0].real
-    single = known_by_antenna(covariance, statistics.eves, statistics.noise_power_w).max()
-    combined = float(known_power(covariance, statistics.noise_power_w))
-    to_eve = np.log1p(combined / (power - combined + max(noises))) / np.log(2)
-    return Rates(
-        kgr_bits=float(mutual_information(power - single, *noises)),
-        joint_bits=float(mutual_information(power - combined, *noises)),
-        one_way_bits=max(0.0, float(mutual_information(power, *noises) - to_eve)),
-    )
+def is_noisier(alice_noise_w: float, bob_noise_w: float) -> bool:
+    """Whether Alice's estimates are the noisier ones. She counts as that where the two are equal."""
+    return alice_noise_w >= bob_noise_w * (1 - 1e-9)
 
 
 def measured_kgr(alice: Complex, bob: Complex, eve: Sequence[Complex], basis: Complex) -> float:
     """min over k of I(A;B|E_k) from the sample covariances, for independent probes.
 
-    The parties' estimates are (n, F) and each of Eve's records is (n, K, F).
-    The columns of `basis` are independent components.
+    The parties' estimates are (n, F), and each of Eve's records is (n, K, F). The columns of `basis`, (F, r), are
+    independent components.
     """
 
     def components(estimates: Complex) -> Complex:
+        """(r, n), without the mean and of unit power."""
         series = np.asarray(basis.conj().T.astype(estimates.dtype) @ estimates.T, complex)
-        return np.asarray(series - series.mean(axis=1, keepdims=True))
+        series -= series.mean(axis=1, keepdims=True)
+        return np.asarray(series / np.linalg.norm(series, axis=1, keepdims=True))
 
-    def without(series: Complex, other: Complex) -> Complex:
-        return np.asarray(series - other * (np.vecdot(other, series) / np.vecdot(other, other))[:, None])
-
-    parties, rates = (components(alice), components(bob)), []
+    parties = [components(alice), components(bob)]
+    rates = []
     for antenna in range(eve[0].shape[1]):
-        left = [*parties, *(components(record[:, antenna]) for record in eve)]
-        while len(left) > 2:
-            left = [without(series, left[-1]) for series in left[:-1]]
-        a, b = left
-        rest = without(a, b)
-        rates.append(float(np.log2(np.vecdot(a, a).real / np.vecdot(rest, rest).real).sum()))
+        signals = np.stack(parties + [components(record[:, antenna]) for record in eve], axis=1)
+        covariance = np.vecdot(signals[:, None], signals[:, :, None])
+        no_noise = np.full(signals.shape[1], 1e-15)  # the samples hold theirs already
+        law = JointGaussian.of(covariance, no_noise, alice=1, bob=1, eve=len(eve))
+        rates.append(float(law.given("eve").information("alice", "bob").sum()))
     return min(rates)

@@ -1,161 +1,161 @@
-"""Line of sight, and an Eve who hears both directions wherever she stands.
+"""Who stands where, and how radio waves travel between them. A scene knows nothing of beams or pilots.
 
-The nodes are Bob (0), Eve's antennas (1…K) and Alice's beam (last). Each node n has a channel y_n to the RIS: a
-mean, which is its line of sight, and a scattered part. A signal between two nodes is y_nᵀ·diag(v)·y_m plus the
-direct path. The signals are, in this order: the reciprocal gain, Eve's K downlinks, and her K uplinks.
-
-Scattered parts correlate only within a side. The *moving* side is Bob and the antennas by him. The *still* side is
-Alice, and the antennas by her or by the RIS. Covariances of products follow from Isserlis's theorem.
+Alice's array lies in the x-z plane, and the RIS in the y-z plane. Places are rows of x, y and z in metres, and
+powers are in watts. The real Eve and the one whom the parties assume make two scenes.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from pkg_emulator.channel.correlation import square_root
-from pkg_emulator.channel.layout import BY_BOB
-from protocols.arrays import Complex, Ints, Mask, Reals
+from pkg_emulator.channel.fading.interface import Fading
+from pkg_emulator.channel.layout import Layout
+from pkg_emulator.channel.subcarriers import Subcarriers
+from protocols.arrays import Complex, Reals, Samples
+from protocols.gaussian import square_root
+
+MAX_SNR_DB = 110
+"""Beyond it, float64 does not resolve the noise."""
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
-    """The covariances of the uncorrelated parts of the signals, in watts."""
+class Node:
+    """A radio."""
 
+    centre_m: Reals
+    """(3,)."""
+    antennas_m: Reals
+    """(antennas, 3)."""
+    noise_w: float
+    """At each antenna."""
+    power_w: float
+    """The most that one of its pilots may have."""
+
+
+class CrossCovariances(NamedTuple):
+    """Matrices in place of a law of distance, one for each antenna of Eve's. h̃ is the white vector behind h."""
+
+    ris: Complex
+    """E{h̃_rk*·h̃_rbᵀ}, (K, N, N)."""
     direct: Complex
-    product: Complex
-    """A scattered part of each side."""
-    via_moving: Complex
-    """A scattered part of the moving side, and a mean."""
-    via_still: Complex
-    moving_echo: Complex
-    """Two scattered parts of the moving side: what comes back from the RIS to an antenna by Bob."""
-    still_echo: Complex
+    """E{h̃_ab·h̃_akᴴ}, (K, M, M)."""
 
-    @property
-    def total(self) -> Complex:
-        return np.asarray(sum(vars(self).values()))
+
+@dataclass(frozen=True, eq=False)
+class Eavesdropper(Node):
+    """Eve."""
+
+    correlation_law: str
+    """How the field at her antennas correlates with that at others; see `correlation.receiver_correlation`."""
+    follows: bool = True
+    """Whether her antennas by Bob keep pace with him when he walks."""
+    guard_wavelengths: float | None = None
+    """If set, only the number of her antennas is known, and that none is nearer to a user than this."""
+    cross_covariances: CrossCovariances | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Aperture:
+    """The spatial correlation across Alice's array (R_S) or across the RIS (R_I)."""
+
+    correlation: Reals
+    """(n, n), with ones on the diagonal."""
+
+    @cached_property
+    def root(self) -> Reals:
+        """Its Hermitian square root."""
+        return square_root(self.correlation)
+
+    @cached_property
+    def factor(self) -> Reals:
+        """F with F·Fᵀ = R, (n, rank). It serves as a root wherever the white vector behind it has no direction."""
+        if len(self.correlation) == 0:
+            return self.correlation
+        from scipy.linalg.lapack import dpstrf
+
+        triangle, order, rank, _ = dpstrf(self.correlation, lower=True)
+        return np.asarray(np.tril(triangle[:, :rank])[np.argsort(order)])
+
+    @cached_property
+    def coupling(self) -> Reals:
+        """R ∘ R. For the RIS, the reflected power under the phases v is proportional to vᴴ·(R ∘ R)·v."""
+        return self.correlation**2
+
+
+@dataclass(frozen=True, eq=False)
+class Ris:
+    """The surface. Without one, N is 0."""
+
+    centre_m: Reals
+    grid: tuple[int, int]
+    """H × V."""
+    elements_m: Reals
+    """(N, 3). Element n is in column n mod H and row n div H."""
+    aperture: Aperture
+
+
+class PathLaw(NamedTuple):
+    """One kind of path."""
+
+    exponent: float
+    """α in the path gain ζ₀·d^−α."""
+    k_factor: float
+    """The power of its line of sight over that of its scattered part; 0 for Rayleigh fading."""
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """Path loss, and the correlation of the scattered field."""
+
+    wavelength_m: float
+    reference_gain: float
+    """ζ₀, the power gain at 1 m."""
+    takes_root: bool
+    """Whether a path gain is the square root of ζ₀·d^−α, as in the paper."""
+    direct: PathLaw
+    alice_ris: PathLaw
+    ris_user: PathLaw
+    wall_gain: float
+    """The power gain of the wall between Alice's side and the users', which every direct path between them crosses."""
+    correlation_law: str
+    """Between two antennas of the users."""
+
+    def path_gain(self, distance_m: Samples | float, exponent: Samples | float) -> Reals:
+        """The power gain over a distance."""
+        gain = self.reference_gain * np.maximum(distance_m, 1e-3) ** -exponent
+        return np.asarray(np.sqrt(gain) if self.takes_root else gain)
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """All gains are power gains of scattered parts, and all means are amplitudes."""
-
-    neighbours: Ints
-    """Of Eve's antennas, (K,)."""
-    hop_gain: Reals
-    """Between each node and the RIS, (K + 2,)."""
-    hop_kernel: Reals
-    """The correlation of those channels between receivers, (K + 1, K + 1)."""
-    downlink_gain: Reals
-    """Of the direct paths from Alice, (K + 1,)."""
-    uplink_gain: Reals
-    """Of the direct paths from Bob to Eve, (K,)."""
-    direct_kernel: Reals
-    """Their correlation between receivers, without the part that `ris_taps` explains."""
-    with_alice: Reals
-    """The correlation of the field at each antenna of Eve's with that at each of Alice's, (K, M)."""
-    ris_taps: Reals
-    """For an antenna by the RIS: the weights that give its field from that at the elements, (K + 2, N)."""
-    hop_mean: Complex
-    """(K + 2, N). Alice's row is to be multiplied by `alice_steering`."""
-    alice_steering: Complex
-    """The phases of her antennas towards the RIS, (M,)."""
-    downlink_mean: Complex
-    """(K + 1, M)."""
-    uplink_mean: Complex
-    """(K,)."""
-    bob_power_w: float
-
-    @cached_property
-    def moving(self) -> Mask:
-        """Which nodes are on the moving side."""
-        return np.concatenate([[True], self.neighbours == BY_BOB, [False]])
+    alice: Node
+    """Her antenna m is in column m div V and row m mod V."""
+    alice_aperture: Aperture
+    users: tuple[Node, ...]
+    """Bob first. All have radios like his."""
+    eve: Eavesdropper
+    ris: Ris
+    propagation: Propagation
+    fading: Fading
+    heading_rad: float
+    """Where the users walk to, from the x axis towards y."""
+    subcarriers: Subcarriers
 
     @property
-    def is_plain(self) -> bool:
-        """Whether this is the paper's case: the RIS is in no line of sight, and all of Eve's antennas are by Bob.
+    def user_antennas_m(self) -> Reals:
+        """User by user, (U·L, 3)."""
+        return np.vstack([user.antennas_m for user in self.users])
 
-        Her uplink is then uncorrelated with the reciprocal gain, though not independent of it.
-        """
-        return bool(self.moving[:-1].all() and not self.hop_mean.any())
+    @property
+    def receivers_m(self) -> Reals:
+        """The users' antennas and then Eve's, (U·L + K, 3)."""
+        return np.vstack([self.user_antennas_m, self.eve.antennas_m])
 
-    @cached_property
-    def signals(self) -> tuple[Ints, Ints, Reals]:
-        """Each signal's sender, its receiver, and its amplitude. Alice's power is in her beam."""
-        k = len(self.neighbours)
-        senders, receivers = np.repeat([k + 1, 0], [k + 1, k]), np.concatenate([np.arange(k + 1), np.arange(k) + 1])
-        return senders, receivers, np.where(senders, 1, np.sqrt(self.bob_power_w))
-
-    def hop_covariance(self, w: Complex, beam_gain: float) -> Complex:
-        """Q, where E{ỹ_n·ỹ_mᴴ} = Q[n, m]·R_I."""
-        shape = np.pad(self.hop_kernel, (0, 1)).astype(complex)
-        shape[1:-1, -1], shape[-1, -1] = self.with_alice @ w.conj(), beam_gain
-        shape[-1] = shape[:, -1].conj()
-        return np.asarray(shape * np.sqrt(np.outer(self.hop_gain, self.hop_gain)))
-
-    def sides(self, w: Complex, beam_gain: float) -> tuple[Complex, Complex]:
-        """Q of the moving side, and of the still side."""
-        whole = self.hop_covariance(w, beam_gain)
-        return whole * self.moving, whole * ~self.moving
-
-    def means(self, w: Complex) -> Complex:
-        """E{y_n}, (K + 2, N)."""
-        return np.vstack([self.hop_mean[:-1], self.hop_mean[-1] * (self.alice_steering @ w)])
-
-    def pairs(self, first: Complex, second: Complex) -> Complex:
-        """The covariance of the signals where one hop has the covariance `first` and the other `second`.
-
-        Each is (…, K + 2, K + 2), and the result is (…, 2K + 1, 2K + 1).
-        """
-        senders, receivers, amplitudes = self.signals
-        ends = (senders, receivers), (receivers, senders)
-        total = sum(
-            first[..., one[:, None], other] * second[..., far_one[:, None], far_other]
-            for one, far_one in ends
-            for other, far_other in ends
-        )
-        return np.asarray(total * np.outer(amplitudes, amplitudes))
-
-    def overlaps(self, known: Complex, phases: Complex, ris_correlation: Reals) -> Complex:
-        """How alike the nodes see a scattered field at the RIS, through their `known` channels (…, K + 2, N)."""
-        seen = known * phases[..., None, :] + self.ris_taps
-        weighted = np.tensordot(seen.real, ris_correlation, 1) + 1j * np.tensordot(seen.imag, ris_correlation, 1)
-        return np.asarray(weighted @ seen.conj().swapaxes(-1, -2))
-
-    def direct(self, w: Complex, beam_gain: float) -> Complex:
-        """The covariance of the signals' direct paths."""
-        k = len(self.neighbours)
-        shape = np.zeros((2 * k + 1, 2 * k + 1), complex)
-        shape[: k + 1, : k + 1], shape[k + 1 :, k + 1 :] = beam_gain * self.direct_kernel, self.direct_kernel[1:, 1:]
-        shape[k + 1 :, 0] = self.with_alice @ w.conj()
-        shape[0] = shape[:, 0].conj()
-        amplitudes = np.sqrt(np.concatenate([self.downlink_gain, self.bob_power_w * self.uplink_gain]))
-        return np.asarray(shape * np.outer(amplitudes, amplitudes))
-
-    def like_alice(self, w: Complex, beam_gain: float, kernel: Reals, alices: Complex, own: Complex) -> Complex:
-        """Values of unit power for Eve's antennas, (…, K), with the correlation `kernel` among them.
-
-        `alices` is the same field through Alice's beam, (…), and `own` is white, (…, K).
-        """
-        shared = self.with_alice @ w.conj() / beam_gain
-        rest = square_root(kernel[1:, 1:] - beam_gain * np.outer(shared, shared.conj()))
-        return np.asarray(alices[..., None] * shared + own @ rest.T)
-
-    def of_antenna(self, antenna: int) -> "Scene":
-        """With only this antenna of Eve's, counted from 0."""
-        own, receivers, nodes = [antenna], [0, antenna + 1], [0, antenna + 1, -1]
-        return replace(
-            self,
-            neighbours=self.neighbours[own],
-            hop_gain=self.hop_gain[nodes],
-            hop_kernel=self.hop_kernel[np.ix_(receivers, receivers)],
-            downlink_gain=self.downlink_gain[receivers],
-            uplink_gain=self.uplink_gain[own],
-            direct_kernel=self.direct_kernel[np.ix_(receivers, receivers)],
-            with_alice=self.with_alice[own],
-            ris_taps=self.ris_taps[nodes],
-            hop_mean=self.hop_mean[nodes],
-            downlink_mean=self.downlink_mean[receivers],
-            uplink_mean=self.uplink_mean[own],
+    @property
+    def layout(self) -> Layout:
+        places_m = self.alice.antennas_m, self.ris.elements_m, self.receivers_m
+        return Layout(
+            *places_m, self.propagation.wavelength_m, bob_antennas=len(self.users[0].antennas_m), users=len(self.users)
         )

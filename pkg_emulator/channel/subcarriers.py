@@ -5,8 +5,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from pkg_emulator.scenario.settings import Channel
 from protocols.arrays import Complex, Reals
+from protocols.gaussian import principal_axes
 
 _NEGLIGIBLE = 1e-12
 """Eigenvalues below this share of the largest are rounding errors, and count as 0."""
@@ -49,23 +49,24 @@ def frequency_correlation(profile: str, offsets: Reals) -> Complex:
     return np.asarray(np.exp(-2j * np.pi * np.outer(offsets, delays)) @ (powers / powers.sum()))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Subcarriers:
-    """The covariance R across F subcarriers, as its r independent components."""
+    """F subcarriers. Their covariance R splits into r independent components, its eigenvectors."""
 
-    gains: Reals
-    """The eigenvalues of R, falling, (r,). They add up to F."""
-    basis: Complex
-    """Its eigenvectors, (F, r)."""
-
-    @staticmethod
-    def of(channel: Channel) -> "Subcarriers":
-        spacing = channel.subcarrier_spacing_khz * 1e3 * channel.delay_spread_ns * 1e-9
-        return _decomposed(channel.delay_profile, channel.subcarriers, spacing)
+    count: int = 1
+    spacing_hz: float = 0.0
+    delay_profile: str = "exponential"
+    delay_spread_s: float = 0.0
 
     @property
-    def count(self) -> int:
-        return len(self.basis)
+    def gains(self) -> Reals:
+        """The eigenvalues of R, falling, (r,). They add up to F."""
+        return _decomposed(self)[0]
+
+    @property
+    def basis(self) -> Complex:
+        """Its eigenvectors, (F, r)."""
+        return _decomposed(self)[1]
 
     @property
     def least_gain(self) -> float:
@@ -73,28 +74,39 @@ class Subcarriers:
         return float(self.gains[-1]) if len(self.gains) == self.count else 0.0
 
     @property
-    def flat_shares(self) -> Reals:
-        """The power that a path which is 1 on every subcarrier has in each component."""
-        return np.asarray(np.abs(self.basis.sum(axis=0)) ** 2)
+    def flat_amplitudes(self) -> Complex:
+        """What a path that is 1 on every subcarrier adds to each component, (r,)."""
+        return np.asarray(self.basis.sum(axis=0).conj())
 
-    def with_square(self) -> tuple[Reals, Reals]:
-        """The powers of a channel and of a product of two: in each component, and last in all other directions."""
-        squared = (self.basis.conj() * ((self._root @ self._root.conj().T) ** 2 @ self.basis)).sum(axis=0).real
-        return np.append(self.gains, 0), np.append(squared, max(0, self.count - squared.sum()))
+    @property
+    def flat_powers(self) -> Reals:
+        """The same as powers."""
+        return np.asarray(np.abs(self.flat_amplitudes) ** 2)
 
-    @cached_property
-    def _root(self) -> Complex:
-        return self.basis * np.sqrt(self.gains)
+    def product_powers(self) -> Reals:
+        """The power of a product of two independent channels in each component, and last in all the rest, (r + 1,)."""
+        covariance = self._correlation() ** 2
+        powers = np.sum(self.basis.conj() * (covariance @ self.basis), axis=0).real
+        return np.append(powers, max(0, self.count - powers.sum()))
 
     def spread(self, components: Complex) -> Complex:
         """From independent components of equal power, (probes, r, columns), to subcarriers, (probes, F, columns)."""
         return components if self.count == 1 else self._root @ components
 
+    @cached_property
+    def _root(self) -> Complex:
+        return self.basis * np.sqrt(self.gains)
+
+    def _correlation(self) -> Complex:
+        """R, (F, F)."""
+        steps = np.arange(1 - self.count, self.count, dtype=np.float64)
+        by_distance = frequency_correlation(self.delay_profile, steps * (self.spacing_hz * self.delay_spread_s))
+        index = np.arange(self.count)
+        return np.asarray(by_distance[index[:, None] - index + self.count - 1])
+
 
 @lru_cache(maxsize=2)
-def _decomposed(profile: str, count: int, spacing: float) -> Subcarriers:
-    index = np.arange(count)
-    by_distance = frequency_correlation(profile, np.arange(1 - count, count, dtype=np.float64) * spacing)
-    gains, basis = np.linalg.eigh(by_distance[index[:, None] - index + count - 1])
-    kept = np.flatnonzero(gains > _NEGLIGIBLE * gains[-1])[::-1]
-    return Subcarriers(gains[kept] if count > 1 else np.ones(1), basis[:, kept])
+def _decomposed(subcarriers: Subcarriers) -> tuple[Reals, Complex]:
+    gains, basis = principal_axes(subcarriers._correlation())
+    kept = gains > _NEGLIGIBLE * gains[0]
+    return gains[kept] if subcarriers.count > 1 else np.ones(1), basis[:, kept]

@@ -1,5 +1,7 @@
 """The closed-form rates of beamformers that the user brings."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,9 +20,9 @@ def rates(scenario: Scenario, w: ArrayLike, v: ArrayLike | None = None) -> Rates
 
     Args:
         scenario: From `load_scenario`.
-        w: Alice's beam in √W, complex, shape (M,). ‖w‖² may not exceed her power.
-        v: The RIS's coefficients, complex, shape (N,), each at most 1 in size. They are not rounded to
-            `ris.phase_bits`. Leave them out if there is no RIS, or if its schedule is random.
+        w: Alice's beam in √W, complex, shape (M,); or B beams as columns, (M, B). No ‖w‖² may exceed her power.
+        v: The RIS's coefficients, complex, shape (N,); or Q patterns, (N, Q). Each is at most 1 in size.
+            They are not rounded to `ris.phase_bits`. Leave them out if there is no RIS, or if its schedule is random.
 
     Returns:
         `kgr_bits`, `joint_bits` and `one_way_bits`, in bits a probe.
@@ -34,29 +36,34 @@ def rates(scenario: Scenario, w: ArrayLike, v: ArrayLike | None = None) -> Rates
     >>> found.one_way_bits <= found.joint_bits <= found.kgr_bits
     True
     """
-    from pkg_emulator.pipeline.link_budget import model_of, with_noise_for_snr
+    from pkg_emulator.pipeline.channels import Channels
+    from pkg_emulator.pipeline.link_budget import rates_of, with_noise_for_snr
 
     scenario = load_scenario(scenario)
+    settings = settings_of(scenario)
+    antennas, elements = math.prod(settings.alice.antennas), math.prod(settings.ris.elements) * settings.ris.enabled
+    if v is None and elements and not settings.ris.has_random_phases:
+        raise InputError(f"v is missing; this scenario's RIS has {elements} elements")
+    beams = _columns("w", w, antennas)
+    patterns = _columns("v", np.ones((elements, settings.probing.patterns)) if v is None else v, elements)
+    scenario = load_scenario(scenario, {"probing.beams": beams.shape[1], "probing.patterns": patterns.shape[1]})
     check_memory(needed_bytes(settings_of(scenario), probing=False))
     with one_thread():
-        channel = model_of(with_noise_for_snr(scenario))
-        statistics = channel.design_statistics
-        beam = _vector("w", w, len(statistics.alice_correlation))
-        if v is None and statistics.elements and not settings_of(scenario).ris.has_random_phases:
-            raise InputError(f"v is missing; this scenario's RIS has {statistics.elements} elements")
-        phases = _vector("v", np.ones(statistics.elements) if v is None else v, statistics.elements)
-        if not 0 < (power := float(np.vdot(beam, beam).real)) <= statistics.alice_power_w * _SLACK:
-            raise InputError(f"‖w‖² is {power:.7g} W; it must be above 0 and at most {statistics.alice_power_w:.7g} W")
-        if (largest := np.abs(phases).max(initial=0)) > _SLACK:
+        channels = Channels.of(with_noise_for_snr(scenario))
+        limit_w = channels.scene.alice.power_w
+        for power_w in np.sum(np.abs(beams) ** 2, axis=0):
+            if not 0 < power_w <= limit_w * _SLACK:
+                raise InputError(f"‖w‖² is {power_w:.7g} W; it must be above 0 and at most {limit_w:.7g} W")
+        if (largest := np.abs(patterns).max(initial=0)) > _SLACK:
             raise InputError(f"the largest |v| is {largest:.7g}; a passive surface allows at most 1")
-        found = channel.links([(beam, phases)])[0].rates()
-    return Rates(found.kgr_bits, found.joint_bits, found.one_way_bits)
+        return rates_of(channels.real.links([channels.plan(beams, patterns)])[0])
 
 
-def _vector(name: str, values: ArrayLike, size: int) -> Complex:
+def _columns(name: str, values: ArrayLike, size: int) -> Complex:
+    """As a matrix with `size` rows."""
     array = np.asarray(values)
     if array.dtype.kind not in "iufc" or not np.isfinite(array).all():
         raise InputError(f"{name} must hold finite numbers")
-    if array.shape != (size,):
-        raise InputError(f"{name} has shape {array.shape}; this scenario needs {(size,)}")
-    return array.astype(complex)
+    if array.ndim not in (1, 2) or len(array) != size or array.shape[1:] == (0,):
+        raise InputError(f"{name} has shape {array.shape}; this scenario needs {(size,)}, or a matrix of such columns")
+    return np.asarray(array if array.ndim == 2 else array[:, None], complex)

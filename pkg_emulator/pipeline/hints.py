@@ -11,6 +11,9 @@ _COARSE_RSSI_DB = 4
 _LEDGER_CAUSES = {
     "known to Eve": "eve",
     "predictable by Eve": "eve",
+    "what else Eve hears via the RIS": "eve",
+    "known to other users": "users",
+    "shared among a probe's pilots": "pilots",
     "memory between probes": "memory",
     "bias and memory": "memory",
     "known from the rest of the log": "public",
@@ -20,6 +23,8 @@ _FINDINGS = {
     "memory": "the samples repeat themselves",
     "public": "the rest of the log predicts the signal (see the notes)",
     "eve": "she knows too much",
+    "pilots": "the pilots of a probe share the surface's few modes, which Eve also hears in Bob's pilots",
+    "users": "the other users share too much of his channel",
 }
 _DECORRELATE = 'try preprocessing.name = "decorrelate"'
 
@@ -32,8 +37,6 @@ class Outlook:
     one_way_bits: float | None = None
     """`None` for a replay, which has no rate."""
     why_nothing_is_new: str | None = None
-    against_noise: str | None = None
-    """What to do where the samples disagree too much, if it is not to raise the SNR. `settings` takes its place."""
     auto_bits: bool = False
     decorrelated: bool = False
     settings: Settings | None = None
@@ -82,13 +85,15 @@ def why_empty(run: EmptyKey, outlook: Outlook) -> str:
     cause = run.largest_cause()
     if settings is not None and cause != "noise" and _surface_is_too_small(settings):
         return "the surface is too small: its random phases hold little that Eve cannot learn; raise ris.elements"
+    if settings is not None and _hears_the_walker(settings, outlook):
+        return "on Bob's track, or with two antennas, an Eve who keeps pace hears it all: try eve.follows = false"
     if outlook.one_way_bits is not None and outlook.one_way_bits < 1e-6 and cause != "noise":
         finding = "Eve hears enough to learn all that the parties share, so the one-way rate is 0"
         return _with_remedies(finding, _against_eve(run, outlook))
     if run.cost(BEYOND_THE_RATE) and run.account.from_samples:
         limit = "the two records' cross-spectrum allows" if outlook.one_way_bits is None else "the channel holds"
         return f"the estimated length exceeds what {limit}, so it is suspect: some bits may only look new"
-    against_hardware = outlook.against_noise if settings is None else _against_hardware(settings)
+    against_hardware = None if settings is None else _against_hardware(settings)
     if against_hardware and run.leaked_bits > raw / 2:
         return f"{_FINDINGS['noise']}: {against_hardware}"
     if cause == "eve" and not run.is_soft and raw < run.probes / 2 and outlook.one_way_bits is not None:
@@ -128,6 +133,10 @@ def _remedies(cause: str, run: EmptyKey, outlook: Outlook) -> list[str]:
         }[cause]
     if cause == "eve":
         return _against_eve(run, outlook)
+    if cause == "pilots":
+        return ["lower probing.patterns", "raise ris.elements"]
+    if cause == "users":
+        return ["keep them farther apart"]
     if cause == "memory":
         return _against_memory(run, outlook)
     return [_raise_snr(outlook.settings)]
@@ -143,6 +152,8 @@ def _against_eve(run: EmptyKey, outlook: Outlook) -> list[str]:
         return ["lower hardware.rssi_step_db"]
     if settings is not None and settings.eve.assumed_scale < 1:  # the rates are against the real Eve, the key is not
         return ["raise eve.assumed_scale"]
+    if settings is not None and settings.assumed_eve.guard_wavelengths is not None:
+        return ["raise assumed_eve.guard_wavelengths"]
     if run.is_soft and not outlook.auto_bits and not run.account.from_samples and _rate_covers_margins(run, outlook):
         remedies.append('try quantizer.bits = "auto"')
     if settings is not None and _eve_is_by_bob(settings):
@@ -182,9 +193,19 @@ def _rate_covers_margins(run: EmptyKey, outlook: Outlook) -> bool:
     return (outlook.one_way_bits or 0) * run.probes > 1000 + 15 * math.sqrt(run.probes)
 
 
+def _hears_the_walker(settings: Settings, outlook: Outlook) -> bool:
+    eve = settings.eve
+    is_by_bob = eve.position_m is None or math.dist(eve.position_m, settings.bob.position_m) < math.dist(
+        eve.position_m, settings.alice.position_m
+    )
+    keeps_pace = _moves(settings) and settings.channel.fading == "jakes" and eve.follows and is_by_bob
+    is_anywhere = settings.assumed_eve.guard_wavelengths is not None
+    return keeps_pace and (eve.antennas > 1 or is_anywhere or (outlook.one_way_bits or 0) < 1e-6)
+
+
 def _moves(settings: Settings) -> bool:
     channel = settings.channel
-    return channel.model == "kronecker" and channel.fading in ("jakes", "gauss-markov")
+    return channel.model == "kronecker" and channel.fading not in ("block", "static")
 
 
 def _surface_is_too_small(settings: Settings) -> bool:
@@ -200,6 +221,8 @@ def _surface_is_too_small(settings: Settings) -> bool:
 def _eve_is_by_bob(settings: Settings) -> bool:
     """Whether her place sets her correlation, and she is near enough for it to matter."""
     eve = settings.eve
+    if settings.assumed_eve.position_m or settings.assumed_eve.offsets_wavelengths:  # the key is sized for those
+        return False
     if eve.cross_covariance is not None or settings.channel.model == "file":
         return False
     if eve.position_m is not None and math.dist(eve.position_m, settings.bob.position_m) > 1:

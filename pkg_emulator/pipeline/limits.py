@@ -49,7 +49,13 @@ def needed_bytes(settings: Settings, probing: bool) -> int:
         each += 400 + 16 * paths * (antennas + 1) * _components_within(channel, 120)
     training = 0
     if channel.model != "kronecker":
-        training = 48 * channel.training_probes * Sizes.of(settings).values
+        training = (
+            48
+            * channel.training_probes
+            * Sizes(
+                math.prod(settings.alice.antennas), elements, antennas, channel.subcarriers, settings.bob.antennas
+            ).values
+        )
         each += 48 * channel.subcarriers * (2 * antennas + 1) + 800 * _quantized_components(settings)
         probing = True  # the rates are measured on the probes' draws
     matrices = 6 + 16 * settings.eve.antennas * (settings.eve.cross_covariance is not None)

@@ -6,11 +6,12 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import ValidationError
 
 from pkg_emulator.channel.drawn.sources import ChannelFile
+from pkg_emulator.channel.fading.choice import fading_names
 from pkg_emulator.channel.part import File
 from pkg_emulator.errors import InputError, suggestion
 from pkg_emulator.plugins.fingerprint import is_stand_in, plain
@@ -24,6 +25,8 @@ from pkg_emulator.scenario.values import check
 
 _MOST_PROBLEMS = 40
 _OFFSETS, _ANTENNAS = "eve.offsets_wavelengths", "eve.antennas"
+_WITH_ANTENNAS = "bob", "eve", "assumed_eve"
+"""The tables in which offsets, if given, set the number of antennas."""
 _INSTEAD = {"channel.noise_dbm": "channel.snr_db", "probing.probes": "probing.key_bits"}
 """For a key: the one that takes its place if both are given together."""
 
@@ -182,8 +185,9 @@ def _adopt_objects(layer: Layer, registry: Registry) -> Registry:
 def _merge(merged: Layer, layer: Layer, registry: Registry) -> None:
     """The later layer wins: also over the other way to place Eve, and over options that its part lacks."""
     stale = set(layer.values)
-    if stale & {_ANTENNAS, "eve.radius_wavelengths"}:
-        stale.add(_OFFSETS)
+    for table in _WITH_ANTENNAS:
+        if stale & {f"{table}.antennas", f"{table}.radius_wavelengths"}:
+            stale.add(f"{table}.offsets_wavelengths")
     stale |= {instead for key, instead in _INSTEAD.items() if key in layer.values}
     for table, selector in SELECTORS.items():
         if selector in layer.values:
@@ -224,8 +228,11 @@ class _Checker:
                 self._check(key, value, KEYS[key].annotation)
             elif key.partition(".")[0] not in SELECTORS or "." not in key:
                 self._unknown(key, KEYS)
-        if self._clean.get(_OFFSETS) is not None:
-            self._clean[_ANTENNAS] = len(self._clean[_OFFSETS])
+        for table in _WITH_ANTENNAS:
+            if (offsets := self._clean.get(f"{table}.offsets_wavelengths")) is not None:
+                self._clean[f"{table}.antennas"] = len(offsets)
+        if "channel.fading" in self._clean:
+            self._check("channel.fading", self._clean["channel.fading"], Literal[*fading_names()])
         for key in FILE_KEYS:
             if self._clean.get(key) is not None:
                 self._clean[key] = os.path.abspath(self._clean[key])  # noqa: PTH100
@@ -247,7 +254,7 @@ class _Checker:
     def _take_sizes(self, path: Path) -> None:
         """A channel file's shapes set M, N, K and F. The scenario's own grids stay where they fit."""
         try:
-            sizes = ChannelFile(path).sizes
+            sizes = ChannelFile(path, self._clean.get("bob.antennas", 1)).sizes
         except InputError as error:
             self._report("channel.file", str(error))
             return

@@ -49,7 +49,8 @@ def _dependable_bits(planner: Planner, scenario: Scenario, probes: int) -> float
             raise _refusal(f"on this link it would take about {probes:,} probes or more, which do not fit") from None
     if settings.hardware.has_offsets:
         raise _refusal("what it costs to undo the [hardware] offsets is not known beforehand")
-    known = prior_knowledge(scenario, link_budget(scenario).link.as_assumed()).calibration
+    budget = link_budget(scenario)
+    known = prior_knowledge(scenario, budget.channels.as_the_parties_know(budget.link)).calibration
     if not isinstance(known, WithModel):
         raise _refusal("the parties have no model of their samples with this channel, hardware and preprocessor")
     tables = [scheme for scheme in known.schemes if isinstance(scheme, Cells)]

@@ -11,7 +11,7 @@ from pkg_emulator.pipeline.hints import Outlook as Outlook
 from pkg_emulator.report import data
 from pkg_emulator.report.nist_table import selected_tests
 from pkg_emulator.scenario.settings import Nist
-from pkg_emulator.simulation.session import Agreement
+from pkg_emulator.simulation.agreement import Agreement
 from protocols.agreement import is_soft
 from protocols.arrays import Bits, Reals
 from protocols.quantization.cells import Cells

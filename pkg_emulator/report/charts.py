@@ -25,8 +25,8 @@ def run_charts(report: ReportData, artifacts: Artifacts) -> dict[str, str]:
             charts[f"From raw bits to key{whose}"] = _waterfall(ledger_rows(user.key), ledger_total(user.key))
     if artifacts.probes:
         charts |= _scatters(artifacts.probes)
-    if artifacts.beamformers and scenario["channel"]["model"] != "file":
-        charts["The scene, from above"] = scene_chart(scenario)
+    if artifacts.layout is not None and scenario["channel"]["model"] != "file":
+        charts["The scene, from above"] = scene_chart(scenario, artifacts.layout)
     if history := report.beamforming.history_bits:
         charts["Convergence of the beamformer"] = _convergence(history, scenario)
     coefficients = artifacts.beamformers.get("v", np.zeros(0, complex))

@@ -6,6 +6,7 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from nist_tests import Assessment
+from pkg_emulator.channel.layout import Layout
 from protocols.arrays import Bits, Complex, Reals
 from protocols.secrecy.ledger import Line
 
@@ -44,6 +45,7 @@ class Rates:
     joint_bits: float | None = None
     one_way_bits: float | None = None
     measured_bits: float | None = None
+    proved_bits: float | None = None
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,7 @@ class Key:
     entropy_bits: float | None = None
     share_of_one_way: float | None = None
     lost_bits_per_probe: Losses = Losses()
+    bits_per_pilot: float | None = None
 
 
 @dataclass(frozen=True)
@@ -152,6 +155,8 @@ class Artifacts:
     """Each party's raw bits, stream by stream."""
     scenario_words: tuple[str, ...] = ()
     """The scenario, as arguments of the command."""
+    layout: Layout | None = None
+    """Where everyone stands in a simulated run."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

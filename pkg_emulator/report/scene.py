@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pkg_emulator.channel.layout import Layout, distances, layout_of
+from pkg_emulator.channel.layout import Layout, distances
 from pkg_emulator.report.drawing import COLOURS, GREY, Ink, embedded, plot
 from pkg_emulator.report.floor_plan import NODE_MARKERS, draw_wall
-from pkg_emulator.scenario.settings import Settings
 
 _CLOSE_WAVELENGTHS = 10
 _NODE_STYLES: dict[str, dict[str, Any]] = {
@@ -19,19 +18,20 @@ _NODE_STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def scene_chart(scenario: dict[str, Any]) -> str:
+def scene_chart(scenario: dict[str, Any], layout: Layout) -> str:
     """As a data URL. Where Eve is too near to someone to be told apart, a second panel shows her in wavelengths."""
-    settings = Settings.model_validate(scenario)
-    layout = layout_of(settings)
-    others = np.vstack([layout.alice_m, layout.ris_m, layout.receivers_m[:1]])
-    close = distances(layout.receivers_m[1:], others).min(axis=1).max() < _CLOSE_WAVELENGTHS * layout.wavelength_m
+    others = np.vstack([layout.alice_m, layout.ris_m, layout.receivers_m[: layout.user_antennas]])
+    close = (
+        distances(layout.receivers_m[layout.user_antennas :], others).min(axis=1).max()
+        < _CLOSE_WAVELENGTHS * layout.wavelength_m
+    )
     with plot(4.0, 3.0) as axes:
         figure = axes.figure
         if close:
             grid = figure.add_gridspec(1, 2)
             axes.set_subplotspec(grid[0])
             _close_up(figure.add_subplot(grid[1]), layout)
-        _paths(axes, settings)
+        _paths(axes, scenario)
         draw_wall(axes, scenario)
         _nodes(axes, layout, np.zeros(3), 1.0)
         axes.set(xlabel="x (m)", ylabel="y (m)")
@@ -41,14 +41,14 @@ def scene_chart(scenario: dict[str, Any]) -> str:
         return embedded(axes)
 
 
-def _paths(axes: Axes, settings: Settings) -> None:
-    channel, alice, bob, ris = settings.channel, settings.alice, settings.bob, settings.ris
-    paths: list[tuple[Any, Any, float | None]] = [(alice, bob, channel.rician_direct_db)]
-    if ris.enabled:
-        paths += [(alice, ris, channel.rician_alice_ris_db), (ris, bob, channel.rician_ris_user_db)]
+def _paths(axes: Axes, scenario: dict[str, Any]) -> None:
+    channel, alice, bob, ris = (scenario[table] for table in ("channel", "alice", "bob", "ris"))
+    paths = [(alice, bob, channel["rician_direct_db"])]
+    if ris["enabled"]:
+        paths += [(alice, ris, channel["rician_alice_ris_db"]), (ris, bob, channel["rician_ris_user_db"])]
     labels = {False: "Rayleigh", True: "Rician"}
     for start, end, k_factor in paths:
-        x, y, _ = zip(start.position_m, end.position_m, strict=True)
+        x, y, _ = zip(start["position_m"], end["position_m"], strict=True)
         in_sight = k_factor is not None
         axes.plot(x, y, "-" if in_sight else ":", color=COLOURS[GREY], linewidth=1, label=labels.pop(in_sight, None))
 
@@ -57,8 +57,8 @@ def _nodes(axes: Axes, layout: Layout, origin_m: Any, unit_m: float) -> None:
     places = {
         "Alice": layout.alice_m,
         "RIS": layout.ris_m,
-        "Bob": layout.receivers_m[:1],
-        "Eve": layout.receivers_m[1:],
+        "Bob": layout.receivers_m[: layout.user_antennas],
+        "Eve": layout.receivers_m[layout.user_antennas :],
     }
     for name, points in places.items():
         if len(points):
@@ -68,7 +68,10 @@ def _nodes(axes: Axes, layout: Layout, origin_m: Any, unit_m: float) -> None:
 
 def _close_up(axes: Axes, layout: Layout) -> None:
     """About the antenna or element that is nearest to her."""
-    eve, others = layout.receivers_m[1:], np.vstack([layout.receivers_m[:1], layout.alice_m, layout.ris_m])
+    eve, others = (
+        layout.receivers_m[layout.user_antennas :],
+        np.vstack([layout.receivers_m[: layout.user_antennas], layout.alice_m, layout.ris_m]),
+    )
     origin = others[distances(eve, others).min(axis=0).argmin()]
     reach = 1.3 * max(0.2, np.abs(eve - origin)[:, :2].max() / layout.wavelength_m)
     _nodes(axes, layout, origin, layout.wavelength_m)

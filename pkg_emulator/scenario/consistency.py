@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Collection, Iterator
 
-from pkg_emulator.scenario.settings import KEYS, MAX_JAKES_DOPPLER, Settings
+from pkg_emulator.scenario.settings import KEYS, MAX_JAKES_DOPPLER, MAX_SIGNALS, Settings
 
 _NEAREST_M = 1e-3
 _FOR_EVERY_CHANNEL = (
@@ -18,7 +18,7 @@ _FOR_EVERY_CHANNEL = (
     "subcarrier_spacing_khz",
 )
 _KRONECKER_KEYS = [key for key in KEYS if key.startswith("channel.") and key[8:] not in _FOR_EVERY_CHANNEL]
-_KRONECKER_KEYS += ["alice.correlation", "eve.correlation", "eve.cross_covariance"]
+_KRONECKER_KEYS += ["alice.correlation", "eve.correlation", "eve.cross_covariance", "eve.follows", "bob.heading_deg"]
 
 
 def contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
@@ -28,6 +28,8 @@ def contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
     for (first, here), (second, there) in itertools.combinations(places.items(), 2):
         if math.dist(here, there) < _NEAREST_M:
             yield f"{second}.position_m", f"is the same place as {first}.position_m"
+    yield from _plan_contradictions(settings)
+    yield from _assumed_eve_contradictions(settings)
     probing, eve = settings.probing, settings.eve
     if probing.turnaround_us > probing.interval_ms * 1e3 * (1 + 1e-12):
         yield (
@@ -48,6 +50,48 @@ def contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
         yield from _drawn_contradictions(settings)
 
 
+def _plan_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
+    beams, patterns, antennas = settings.probing.beams, settings.probing.patterns, settings.bob.antennas
+    if beams > (most := math.prod(settings.alice.antennas)):
+        yield "probing.beams", f"{beams} is more than Alice's {most} antennas can make independent"
+    if patterns > (most := max(1, math.prod(settings.ris.elements) * settings.ris.enabled)):
+        why = f"{most} elements can make independent" if settings.ris.enabled else "1, and ris.enabled is false"
+        yield "probing.patterns", f"{patterns} is more than {why}"
+    senders = antennas * (1 + len(settings.users.positions_m))
+    eves = max(settings.eve.antennas, settings.assumed_eve.antennas or 0)
+    signals = patterns * (beams * (2 * senders + eves) + senders * (eves + senders - antennas))
+    if signals > MAX_SIGNALS:
+        yield (
+            "probing.patterns" if patterns >= beams else "probing.beams",
+            f"this plan is too large: everyone together makes {signals:,} estimates of a probe, past the limit of "
+            f"{MAX_SIGNALS:,}; lower probing.patterns, probing.beams, bob.antennas, eve.antennas or the users",
+        )
+    if settings.eve.cross_covariance is not None and senders > 1:
+        yield "eve.cross_covariance", "cannot go with several users or antennas of Bob's: its matrices describe one"
+    for position in settings.users.positions_m:
+        others = {"alice": settings.alice} | ({"ris": settings.ris} if settings.ris.enabled else {})
+        for name, other in others.items():
+            if math.dist(position, other.position_m) < _NEAREST_M:
+                yield "users.positions_m", f"{list(position)} is the same place as {name}.position_m"
+
+
+def _assumed_eve_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
+    given = [name for name, value in settings.assumed_eve if value is not None and name != "sensitivity_db"]
+    if "guard_wavelengths" in given:
+        for name in {"position_m", "offsets_wavelengths"}.intersection(given):
+            yield f"assumed_eve.{name}", "cannot go with assumed_eve.guard_wavelengths, which leaves her place open"
+    for name in given:
+        if settings.eve.cross_covariance is not None:
+            yield f"assumed_eve.{name}", "cannot go with eve.cross_covariance, whose matrices describe one Eve"
+        elif settings.channel.model == "file":
+            yield f"assumed_eve.{name}", "cannot go with a channel file, which has Eve in one place"
+        elif settings.channel.model != "kronecker" and name in ("guard_wavelengths", "correlation"):
+            yield (
+                f"assumed_eve.{name}",
+                f'cannot go with the channel "{settings.channel.model}", which has no known law of distance',
+            )
+
+
 def _drawn_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
     channel, eve = settings.channel, settings.eve
     if settings.ris.has_random_phases:
@@ -57,6 +101,8 @@ def _drawn_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
             "probing.random_pilots",
             f'cannot go with the channel "{channel.model}": they would hide its mean and memory',
         )
+    if settings.users.positions_m:
+        yield "users.positions_m", f'cannot go with the channel "{channel.model}": its draws describe one user'
     if channel.model == "file" and channel.file is None:
         yield "channel.file", 'is needed where channel.model is "file"'
     if channel.model == "file" and eve.assumed_scale != 1:
@@ -126,8 +172,11 @@ def idle_keys(settings: Settings, channel_options: Collection[str]) -> Iterator[
 def _idle_in_the_kronecker_model(settings: Settings) -> Iterator[str]:
     if _is_set(settings, "channel.training_probes"):
         yield "channel.training_probes has no effect on the Kronecker model, whose statistics are known."
-    if settings.channel.doppler_hz and settings.channel.fading not in ("jakes", "gauss-markov"):
+    if settings.channel.doppler_hz and settings.channel.fading in ("block", "static"):
         yield 'channel.doppler_hz has no effect unless channel.fading is "jakes" or "gauss-markov".'
+    for key in ("bob.heading_deg", "eve.follows"):
+        if _is_set(settings, key) and settings.channel.fading != "jakes":
+            yield f'{key} has no effect unless channel.fading is "jakes".'
     if settings.channel.subcarriers == 1:
         for key in ("subcarrier_spacing_khz", "delay_profile", "delay_spread_ns"):
             if _is_set(settings, f"channel.{key}"):

@@ -8,7 +8,7 @@ from pkg_emulator.scenario.settings import KEYS
 from pkg_emulator.scenario.values import Typed, check, parse
 
 _INDEXED = re.compile(r"([^\[\]]+)((?:\[\d{1,6}\]){1,4})")
-_DEFAULTS_TO = {"eve.position_m": "bob.position_m"}
+_DEFAULTS_TO = {"eve.position_m": "bob.position_m", "assumed_eve.position_m": "eve.position_m"}
 """For a list that may be left out: the key that then gives its value."""
 
 

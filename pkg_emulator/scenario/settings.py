@@ -10,6 +10,10 @@ from pkg_emulator.errors import suggestion
 
 MAX_ALICE_ANTENNAS = 1_024
 MAX_EVE_ANTENNAS = 256
+MAX_BOB_ANTENNAS = 16
+MAX_USERS = 16
+MAX_SIGNALS = 2_048
+"""Estimates of one probe on one subcarrier, by everyone together."""
 MAX_ELEMENTS = 8_192
 MAX_PROBES = 100_000_000
 MAX_QUANTIZER_BITS = 12
@@ -23,6 +27,9 @@ _Side = Annotated[int, Field(ge=1)]
 _Position = tuple[_Metres, _Metres, _Metres]
 _Dbm = Annotated[float, Field(ge=-200, le=200)]
 _Exponent = Annotated[float, Field(ge=0, le=10)]
+_Offsets = tuple[tuple[_Wavelengths, _Wavelengths], ...]
+_Law = Literal["j0-squared", "j0", "sinc"]
+_Sensitivity = Annotated[float, Field(ge=-100, le=100)]
 _KFactor = Annotated[float, Field(ge=-100, le=100)] | None
 
 
@@ -87,8 +94,8 @@ class Channel(PartTable):
     exponent_alice_ris: _Exponent = _key(3.5, "α from Alice to the RIS")
     exponent_ris_user: _Exponent = _key(2.0, "α from the RIS to Bob and Eve")
     direct_shadowing_db: float = _key(0, "Extra loss on every direct link from Alice", ge=0, le=300)
-    fading: Literal["block", "jakes", "gauss-markov", "static"] = _key(
-        "block", "A new channel for every probe; a moving Bob; an AR(1) imitation of that; or no change at all"
+    fading: str = _key(
+        "block", "`block`, new for every probe; `jakes`, a walking Bob; `gauss-markov`, an AR(1) imitation; or `static`"
     )
     doppler_hz: float = _key(0, "The largest Doppler shift, for `jakes` and `gauss-markov`", ge=0, le=1e6)
     subcarriers: int = _key(1, "F; powers and noise are those of one subcarrier", ge=1, le=MAX_SUBCARRIERS)
@@ -121,7 +128,18 @@ class Alice(Table):
 
 class Bob(Table):
     position_m: _Position = _key((3, 100, 0), "x, y, z")
-    power_dbm: _Dbm = _key(20, "P_B")
+    power_dbm: _Dbm = _key(20, "P_B, for the pilot of each antenna")
+    antennas: int = _key(1, "L, in a row along x, half a wavelength apart", ge=1, le=MAX_BOB_ANTENNAS)
+    offsets_wavelengths: _Offsets | None = _key(
+        None, "x, y offsets of his antennas, instead of `antennas`", min_length=1, max_length=MAX_BOB_ANTENNAS
+    )
+    heading_deg: float = _key(90, "Under Jakes fading, where he walks to: from the x axis towards y", ge=-1e4, le=1e4)
+
+
+class Users(Table):
+    positions_m: tuple[_Position, ...] = _key(
+        (), "x, y, z of further users beside Bob, with radios like his", max_length=MAX_USERS - 1
+    )
 
 
 class Ris(Table):
@@ -148,15 +166,13 @@ class Eve(PartTable):
     position_m: _Position | None = _key(None, "x, y, z of her centre; without it, Bob's place")
     antennas: int = _key(5, "K", ge=1, le=MAX_EVE_ANTENNAS)
     radius_wavelengths: float = _key(1.0, "Her antennas are uniform in this disc around her centre", ge=0, le=1e4)
-    offsets_wavelengths: tuple[tuple[_Wavelengths, _Wavelengths], ...] | None = _key(
+    offsets_wavelengths: _Offsets | None = _key(
         None,
         "Fixed x, y offsets from her centre, instead of `antennas` and `radius_wavelengths`",
         min_length=1,
         max_length=MAX_EVE_ANTENNAS,
     )
-    correlation: Literal["j0-squared", "j0", "sinc"] = _key(
-        "j0-squared", "Correlation of two receivers d apart: J₀(2πd/λ)², J₀(2πd/λ) or sinc(2d/λ)"
-    )
+    correlation: _Law = _key("j0-squared", "Correlation of two receivers d apart: J₀(2πd/λ)², J₀(2πd/λ) or sinc(2d/λ)")
     cross_covariance: str | None = _key(
         None, "An `.npz` with arrays `ris` (K,N,N) and `direct` (K,M,M), relative to the scenario file"
     )
@@ -164,6 +180,21 @@ class Eve(PartTable):
         1.0, "The key is sized for a passive Eve, all antennas combined, at her offsets times this", ge=0, le=1e6
     )
     strength_db: float = _key(0, "An active attack's received power over the legitimate signal's", ge=-100, le=100)
+    sensitivity_db: _Sensitivity = _key(0, "Her noise lies this far below Bob's; negative for a worse receiver")
+    follows: bool = _key(True, "Under Jakes fading, her antennas by Bob keep pace with him; otherwise they stand still")
+
+
+class AssumedEve(Table):
+    position_m: _Position | None = _key(None, "Whom the key is sized for; each key that is left out is the real Eve's")
+    antennas: Annotated[int, Field(ge=1, le=MAX_EVE_ANTENNAS)] | None = _key(
+        None, "K; the real antennas come first, and further ones are uniform in her disc"
+    )
+    offsets_wavelengths: _Offsets | None = _key(None, "As for `eve`", min_length=1, max_length=MAX_EVE_ANTENNAS)
+    sensitivity_db: _Sensitivity | None = _key(None, "As for `eve`")
+    correlation: _Law | None = _key(None, "As for `eve`")
+    guard_wavelengths: Annotated[float, Field(ge=0, le=1e4)] | None = _key(
+        None, "In place of a position: her antennas are anywhere outside this radius around each user's antennas"
+    )
 
 
 class Hardware(Table):
@@ -198,12 +229,17 @@ class Beamforming(PartTable):
 
 
 class Probing(Table):
-    probes: int = _key(100_000, "Pilot exchanges; each gives two real samples for each subcarrier", ge=1, le=MAX_PROBES)
+    probes: int = _key(
+        100_000, "Draws of the channel; each gives 2·Q·B·L real samples on each subcarrier", ge=1, le=MAX_PROBES
+    )
     key_bits: Annotated[int, Field(ge=8, le=10**10, multiple_of=8)] | None = _key(
         None, "Ask for a key of this length, a multiple of 8, in place of `probes`"
     )
-    interval_ms: float = _key(1.0, "Time from one probe to the next", ge=1e-6, le=1e7)
+    beams: int = _key(1, "B beams of Alice's, each with a pilot at up to her full power", ge=1, le=256)
+    patterns: int = _key(1, "Q settings of the RIS within one draw of the channel", ge=1, le=256)
+    interval_ms: float = _key(1.0, "Time from one probe to the next, unless its pilots take longer", ge=1e-6, le=1e7)
     turnaround_us: float = _key(50, "Time from a probe's uplink to its downlink", ge=0, le=1e10)
+    pilot_us: float = _key(10, "Time between any other two successive pilots of a probe", ge=0, le=1e10)
     burst: int = _key(4096, "Probes carried by one simulation event; results do not depend on it", ge=1)
     random_pilots: bool = _key(False, "Defence: pilot phases that are not announced")
     check_statistics: bool = _key(True, "Defence: compare the measured link with the expected one")
@@ -267,8 +303,10 @@ class Settings(Table):
     channel: Channel = Field(default_factory=Channel)
     alice: Alice = Field(default_factory=Alice)
     bob: Bob = Field(default_factory=Bob)
+    users: Users = Field(default_factory=Users)
     ris: Ris = Field(default_factory=Ris)
     eve: Eve = Field(default_factory=Eve)
+    assumed_eve: AssumedEve = Field(default_factory=AssumedEve)
     hardware: Hardware = Field(default_factory=Hardware)
     beamforming: Beamforming = Field(default_factory=Beamforming)
     probing: Probing = Field(default_factory=Probing)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pkg_emulator.simulation.radios import View
+from pkg_emulator.simulation.view import View
 from protocols.agreement import Party
 from protocols.arrays import Complex, Reals, Samples
 from protocols.calibration.interface import Prediction
@@ -90,8 +90,7 @@ class Eavesdropping:
             arrived = view.transmitted if view.pilots is None else view.transmitted / view.pilots[..., None]
             at_alice, at_bob = arrived[:, 0], arrived[:, 1]
             signals += [_Signal(at_alice, is_uplink=True), _Signal(at_bob, is_uplink=False)]
-        if view.guess is not None:
-            signals.append(_Signal(view.guess, is_uplink=False))
+        signals += [_Signal(guess, is_uplink=False) for guess in view.guesses]
         return signals
 
     @cached_property

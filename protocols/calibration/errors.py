@@ -1,7 +1,7 @@
 """The parties' model when each radio multiplies each probe by a random error.
 
 An estimate is then the mean error times the ideal estimate, plus an uncorrelated distortion (Bussgang's
-decomposition). The distortion is taken for Gaussian noise that Eve is told.
+decomposition). The distortion is taken for Gaussian noise that Eve knows.
 """
 
 import math
@@ -31,10 +31,18 @@ def with_errors(
         groups.append(
             replace(group, uplink_scale=group.uplink_scale / size, downlink_scale=group.downlink_scale / size)
         )
-        told_more = stream.told_more and stream.told_more.distorted(power)
-        streams.append(StreamModel(stream.samples, stream.source.distorted(power), told_more, stream.power * size**2))
+        streams.append(_distorted(stream, power, stream.power * size**2))
     # One error falls on all values of a probe, so their mean power varies more.
     values = sum(stream.samples * stream.spread for stream in model.streams) / model.probes
-    together = 1 + (math.expm1(4 * gain_nepers**2) + min(lost, 1) * bool(components.mean)) * (1 + values)
-    changed = replace(model, streams=streams, caveats=(*model.caveats, _CAVEAT), coherence=model.coherence * together)
+    together = 1 + (math.expm1(4 * gain_nepers**2) + min(lost, 1) * components.mean.any()) * (1 + values)
+    changed = replace(
+        model, streams=streams, caveats=(*model.caveats, _CAVEAT), rate_bits=None, coherence=model.coherence * together
+    )
     return replace(components, groups=groups, mean=components.mean * mean_error), changed
+
+
+def _distorted(stream: StreamModel, power: float, new_power: float) -> StreamModel:
+    laws = {name: getattr(stream, name) for name in ("source", "aided", "with_users", "joint", "promising")}
+    distorted = {name: law.distorted(power) for name, law in laws.items() if law is not None}
+    steady = None if stream.steady is None else stream.steady / (1 + power)
+    return replace(stream, **distorted, steady=steady, power=new_power, spread=1.0)

@@ -61,11 +61,11 @@ class Calibration(ABC):
     """One party's own. The steps up to `account` run in this order; the last two serve an audit afterwards."""
 
     @abstractmethod
-    def calibrate(self, leading: bool, estimates: Samples) -> Dialogue[list[Stream]]:
+    def calibrate(self, is_reference: bool, estimates: Samples) -> Dialogue[list[Stream]]:
         """From the party's `estimates`, (probes, subcarriers), to one stream or more."""
 
     @abstractmethod
-    def check(self, leading: bool, streams: Sequence[Quantized]) -> Dialogue[list[Expectation]]:
+    def check(self, is_reference: bool, streams: Sequence[Quantized]) -> Dialogue[list[Expectation]]:
         """What the follower is to expect of each stream; may abort."""
 
     def reveal_errors(self, streams: Sequence[Quantized]) -> bool:

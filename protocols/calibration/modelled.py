@@ -36,20 +36,21 @@ class ModelledCalibration(Calibration):
     _interference: Interference | None = None
     _errors_public: bool = False
 
-    def calibrate(self, leading: bool, estimates: Samples) -> Dialogue[list[Stream]]:
+    def calibrate(self, is_reference: bool, estimates: Samples) -> Dialogue[list[Stream]]:
         yield from ()
-        mean = self.components.mean
-        streams = self.streams_of(estimates - mean if mean else estimates, self.uplink)
+        streams = self.streams_of(self.components.centred(estimates), self.uplink)
         return [Stream(real_samples(values), 2, scheme) for values, scheme in zip(streams, self.schemes, strict=True)]
 
     def streams_of(self, record: Samples, uplink: bool) -> list[Samples]:
         return self.components.streams(record, uplink)
 
-    def check(self, leading: bool, streams: Sequence[Quantized]) -> Dialogue[list[Expectation]]:
+    def check(self, is_reference: bool, streams: Sequence[Quantized]) -> Dialogue[list[Expectation]]:
         sources = [stream.source for stream in self.model.streams]
         if self.check_statistics:
-            self._interference = yield from compare_power(leading, [stream.samples for stream in streams], self.model)
-            common = yield from compare_signs(leading, streams[0].samples, self._interference, self.model)
+            self._interference = yield from compare_power(
+                is_reference, [stream.samples for stream in streams], self.model
+            )
+            common = yield from compare_signs(is_reference, streams[0].samples, self._interference, self.model)
             sources = self._interference.added_to(self.model, common)
         return [Expectation(*source.follower_fit(), CERTAINTY) for source in sources]
 
@@ -85,7 +86,7 @@ class ModelledCalibration(Calibration):
         """For a quantizer with memory: against an Eve who knows as much of each stream as the model says."""
         losses = []
         for stream, model in zip(streams, self.model.streams, strict=True):
-            source = model.informed.with_interference(*excess)
+            source = (model.promising or model.informed).with_interference(*excess)
             secret_share = math.exp(source.weights @ np.log(source.residual / source.reference_variance))
             losses.append(
                 probe_log_loss(stream, imagined_eve(stream.by_probe(stream.samples), 1 - secret_share, self.rng))

@@ -53,6 +53,14 @@ class DopplerTransform:
         overlap = fft.irfft(np.abs(fft.rfft(self.window, size)) ** 2, size)[lags]
         return np.asarray(fft.fft(np.bincount(lags % self.bins, correlation * overlap, self.bins)) / self.bins)
 
+    def mean_under_bins(self, values: Reals) -> Reals:
+        """For each bin, the mean of a function of frequency under the bin's power response, (bins,).
+
+        `values` lie at the frequencies of an FFT that is at least twice as long as the record.
+        """
+        coefficients = fft.ifft(values)[np.arange(1 - len(self.window), len(self.window))]
+        return np.asarray(self.covariances(coefficients.real).real - self.covariances(coefficients.imag).imag)
+
     def leakage(self, reach: float) -> float:
         """δ: of any sum of bins, at most the share δ² of the energy lies farther than `reach` from all of them.
 

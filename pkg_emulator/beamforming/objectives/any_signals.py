@@ -11,8 +11,7 @@ from functools import cache
 import numpy as np
 
 from pkg_emulator.beamforming.objectives.secret_power import TINY, Objective, Point
-from pkg_emulator.channel.rates import by_antenna
-from pkg_emulator.channel.statistics import Statistics
+from pkg_emulator.channel.statistics import Statistics, by_antenna
 from protocols.arrays import Complex, Reals
 
 Gradients = Callable[[Complex], tuple[Complex, Complex]]

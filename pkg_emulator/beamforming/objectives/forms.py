@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pkg_emulator.channel.statistics import ChannelStatistics, with_diagonal
+from pkg_emulator.channel.kronecker.statistics import ChannelStatistics
 from protocols.arrays import Complex, Reals
 
 
@@ -124,7 +124,7 @@ class SurfaceForms(MatrixForms):
     """F_jk = (R_I^½·C_k·C_jᴴ·R_I^½) ∘ R_I, for the reflected path."""
 
     def __init__(self, statistics: ChannelStatistics, cross: Complex) -> None:
-        super().__init__(statistics.ris_coupling, statistics.ris_root, cross)
+        super().__init__(statistics.ris.coupling, statistics.ris.root, cross)
         self._correlation = statistics.ris_correlation
 
     @cached_property
@@ -157,11 +157,17 @@ def forms_of(statistics: ChannelStatistics) -> tuple[Forms, Forms]:
     return (
         ScalarForms(statistics.alice_correlation, statistics.kernel)
         if direct is None
-        else BeamForms(statistics.alice_correlation, statistics.alice_root, direct),
-        ScalarForms(statistics.ris_coupling, statistics.kernel) if ris is None else SurfaceForms(statistics, ris),
+        else BeamForms(statistics.alice_correlation, statistics.alice.root, direct),
+        ScalarForms(statistics.ris.coupling, statistics.kernel) if ris is None else SurfaceForms(statistics, ris),
     )
 
 
 def real_times(matrix: Reals, other: Complex) -> Complex:
     """`matrix @ other` without the complex copy of `matrix` that NumPy would make."""
     return (matrix @ np.ascontiguousarray(other, dtype=complex).view(np.float64)).view(np.complex128)
+
+
+def with_diagonal(matrix: Complex, power: float) -> Complex:
+    """Add each antenna's independent rest: it fills the diagonal up to the full `power`."""
+    np.fill_diagonal(matrix, power)
+    return matrix

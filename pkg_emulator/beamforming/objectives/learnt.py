@@ -34,8 +34,8 @@ class Learnt(AnySignals):
             by_w = hops.reshape(len(hops), at_ris.size) @ draws.alice_ris.reshape(len(w), at_ris.size).T
             by_w += np.einsum("sj,sjm->sm", mixes[:, : k + 1], np.tensordot(remainders, draws.direct, ((1, 2), (2, 3))))
             if draws.bob_eve is not None:
-                echoes = np.tensordot(remainders, draws.echoes, ((1, 2), (2, 3)))
-                by_v += np.sqrt(draws.bob_power_w) * np.einsum("sk,skn->sn", mixes[:, k + 1 :], echoes)
+                cascades = np.tensordot(remainders, draws.cascades, ((1, 2), (2, 3)))
+                by_v += np.sqrt(draws.bob_power_w) * np.einsum("sk,skn->sn", mixes[:, k + 1 :], cascades)
             return by_w.conj(), by_v.conj()
 
         return covariance_of(gains), gradients

@@ -19,9 +19,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pkg_emulator.beamforming.objectives.forms import forms_of
-from pkg_emulator.channel.rates import eve_modes
-from pkg_emulator.channel.statistics import ChannelStatistics, Statistics
+from pkg_emulator.channel.kronecker.statistics import ChannelStatistics
+from pkg_emulator.channel.statistics import Statistics
 from protocols.arrays import Complex, Reals, Samples
+from protocols.gaussian import principal_axes
 
 TINY = 1e-200
 
@@ -161,13 +162,14 @@ class Combined(_PapersModel):
         reflected = np.outer(reflected_root, reflected_root) * surface.matrix
         covariance = np.outer(direct_root, direct_root) * beam.matrix + beam_power * reflected
         bob = covariance[0, 0].real
-        modes, cross, basis = eve_modes(covariance)
+        modes, basis = principal_axes(covariance[1:, 1:])
+        cross = basis.conj().T @ covariance[1:, 0]
         residual = np.concatenate([[1], -basis @ (cross / (modes + 1))])
 
         def secret(scale: Reals | float) -> Reals:
             known = (scale * np.abs(cross) ** 2 / (scale * modes + 1)).sum(axis=-1, keepdims=True)
             # Even an Eve on top of Bob is left with her own noise; the clip only undoes rounding.
-            return np.asarray(scale * np.maximum(bob - known, bob / (scale * modes[-1] + 1)) + TINY)
+            return np.asarray(scale * np.maximum(bob - known, bob / (scale * modes[0] + 1)) + TINY)
 
         def beam_gradients() -> Complex:
             through_surface = np.vdot(residual, reflected @ residual).real

@@ -38,16 +38,25 @@ class LearntStatistics(Statistics):
 
     @classmethod
     def of(
-        cls, draws: "Matrices", noise_power_w: float, alice_power_w: float, bob_power_w: float
+        cls, draws: "Matrices", noise_power_w: float, alice_power_w: float, bob_power_w: float, eves_gain: float = 1.0
     ) -> "LearntStatistics":
+        """From Bob's first antenna and Eve's. `eves_gain` is his noise power over hers."""
         width = draws.direct.shape[1]
         count = min(width, MOST_SUBCARRIERS)
         some = ((np.arange(count) + 0.5) * width / count).astype(int)
         alice_ris, ris_receivers, direct, bob_eve = (
             np.ascontiguousarray(np.moveaxis(array[:, some], (0, 1), (-2, -1))) for array in draws
         )
+        bob_antennas, eves = bob_eve.shape[:2]
+        receivers = [0, *range(bob_antennas, bob_antennas + eves)]
+        if bob_antennas > 1 or eves_gain != 1:
+            amplitudes = np.sqrt([1, *[eves_gain] * eves])[:, None, None, None]
+            ris_receivers, direct = ris_receivers[receivers] * amplitudes, direct[receivers] * amplitudes
+        bob_eve = bob_eve[0] * np.sqrt(eves_gain)
         powers = noise_power_w, alice_power_w, bob_power_w
-        return cls(*powers, alice_ris, ris_receivers, direct, bob_eve if bob_eve.any() else None)
+        return cls(
+            *powers, alice_ris, ris_receivers, direct, bob_eve if bob_eve.any() else None, bob_antennas=bob_antennas
+        )
 
     @property
     def eves(self) -> int:
@@ -62,17 +71,16 @@ class LearntStatistics(Statistics):
         gains = np.einsum("jnpf,npf->jpf", self.ris_receivers, at_ris * v[:, None, None])
         gains += np.tensordot(w, self.direct, (0, 1))
         if self.bob_eve is not None:
-            uplinks = np.tensordot(v, self.echoes, (0, 1)) + self.bob_eve
+            uplinks = np.tensordot(v, self.cascades, (0, 1)) + self.bob_eve
             gains = np.concatenate([gains, np.sqrt(self.bob_power_w) * uplinks])
         return np.asarray(gains - gains.mean(axis=1, keepdims=True))
 
     @cached_property
-    def echoes(self) -> Complex:
+    def cascades(self) -> Complex:
         """From Bob through each element to Eve, (K, N, n, F)."""
         return np.asarray(self.ris_receivers[1:] * self.ris_receivers[0])
 
-    def signals(self, w: Complex, v: Complex | None) -> Complex:
-        assert v is not None  # a random schedule is refused
+    def signals(self, w: Complex, v: Complex) -> Complex:
         return covariance_of(self.gains(w, v, self.at_ris(w)))
 
     @cached_property

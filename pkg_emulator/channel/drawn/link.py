@@ -1,246 +1,209 @@
 """A drawn channel behind the channel's interface.
 
-The first `channel.training_probes` draws are all that the parties see beforehand. The draws after them are the probes,
-and the report's rates are measured on those.
+The parties know the link from the training draws alone. The report's rates, and the audit's, are measured on the
+draws of the probes.
 """
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
-from pkg_emulator.channel.drawn.learning import LearntStatistics
-from pkg_emulator.channel.drawn.measured_rates import Measured, measure
-from pkg_emulator.channel.drawn.sources import ChannelFile, Draws, Sizes, taken
-from pkg_emulator.channel.geometry import MAX_SNR_DB, watts
-from pkg_emulator.channel.interface import Arrays, ChannelModel, EvesUse, Link, Sampler
+from pkg_emulator.channel.drawn.measured_rates import Measured, measure, weighted
+from pkg_emulator.channel.drawn.sources import Draws, Sizes
+from pkg_emulator.channel.interface import Arrays, Link, LinkFacts, Sampler
 from pkg_emulator.channel.matrices import Matrices, MatrixSampler
-from pkg_emulator.channel.rates import Rates
+from pkg_emulator.channel.plan import Pilot, ProbePlan
+from pkg_emulator.channel.rates import Rates, is_noisier
+from pkg_emulator.channel.scene import MAX_SNR_DB, Scene
 from pkg_emulator.errors import InputError
 from pkg_emulator.randomness import complex_normal, generator
-from pkg_emulator.scenario.settings import Settings
-from protocols.arrays import Complex, Mask, Reals
+from protocols.arrays import Complex, Mask
 from protocols.calibration.interface import SecrecyLimit
+from protocols.calibration.offsets import ODD_LAGS
 from protocols.calibration.outages import LimitWithOutages, detection_threshold
 from protocols.secrecy.estimated.invariants import matched_by_packet, share_left_by
 
-_FOR_COMPARISON = 10_000
-"""Draws on which the designs other than the chosen one are judged."""
+_CAVEAT = "the channel's statistics are learnt from draws"
 _NO_PATH_SNR = 1e-4
 """Below this, a draw has no path from Alice to Bob."""
 _RARE_OUTAGES = 0.01
 """So small a share of such draws is not worth a message."""
-_CAVEAT = "the channel's statistics are learnt from draws"
 
 
-class DrawnModel(ChannelModel):
-    """`source` starts the draws afresh, with Eve's offsets multiplied by its argument."""
-
-    def __init__(self, settings: Settings, source: Callable[[float], Draws]) -> None:
-        self._settings, self._source, count = settings, source, settings.channel.training_probes
-        draws, self._rest = itertools.tee(source(settings.eve.assumed_scale))
-        self._training = Matrices(*map(np.concatenate, zip(*taken(draws, 0, count), strict=True)))
-
-    @cached_property
-    def design_statistics(self) -> LearntStatistics:
-        settings = self._settings
-        powers = settings.channel.noise_dbm, settings.alice.power_dbm, settings.bob.power_dbm
-        return LearntStatistics.of(self._training, *map(watts, powers))
-
-    def links(self, designs: Sequence[tuple[Complex, Complex]]) -> list[Link]:
-        settings, first, probes = self._settings, self._settings.channel.training_probes, self._settings.probing.probes
-        draws = self._rest if settings.eve.assumed_scale == 1 else self._source(1.0)
-        self._rest, gains, done = self._source(1.0), [list[Complex]() for _ in designs], 0
-        for chunk in taken(draws, first, probes):
-            for pieces, design in zip(gains[: 1 if done >= _FOR_COMPARISON else None], designs, strict=False):
-                pieces.append(_signals(Matrices(*chunk), *design))
-            done += len(chunk[0])
-
-        def again() -> Draws:
-            return taken(self._source(1.0), first, probes)
-
-        return [
-            DrawnLink(settings, w, v, np.concatenate(pieces), _signals(self._training, w, v), again)
-            for pieces, (w, v) in zip(gains, designs, strict=True)
-        ]
+def as_matrices(chunk: tuple[Complex, ...]) -> Matrices:
+    """All of Bob's antennas have the same direct paths to Eve."""
+    alice_ris, ris_receivers, direct, bob_eve = chunk
+    bob_antennas = direct.shape[2] - bob_eve.shape[2]
+    return Matrices(alice_ris, ris_receivers, direct, bob_eve[:, :, None].repeat(bob_antennas, axis=2))
 
 
-def _signals(draws: Matrices, w: Complex, v: Complex) -> Complex:
-    """(draws, F, 2K + 1): the reciprocal gain, Eve's downlinks, and her channels from Bob."""
-    precision = complex if draws.direct.shape[1] == 1 else np.complex64
-    return np.concatenate([draws.downlink(w, v), draws.overheard(v)], axis=2, dtype=precision)
+def signals_of(draws: Matrices, plan: ProbePlan) -> Complex:
+    """For each value of a record, (draws, Q·B·L·F, 1 + 2K): the gain, Eve's downlinks, and her channels from Bob.
+
+    Each of hers stands beside several values, and is weakened so that the copies together are as good as one.
+    """
+    (_, beams, antennas), by_value = plan.shape, []
+    for pattern in plan.patterns.T:
+        overheard = [draws.overheard(antenna, pattern) / np.sqrt(beams) for antenna in range(antennas)]
+        for beam in plan.beams.T:
+            downlink = draws.downlink(beam, pattern)
+            hers = downlink[..., antennas:] / np.sqrt(antennas)
+            by_value += [np.dstack([downlink[..., antenna], hers, overheard[antenna]]) for antenna in range(antennas)]
+    return np.concatenate(by_value, axis=1, dtype=complex if plan.values * draws.direct.shape[1] == 1 else np.complex64)
 
 
 @dataclass(eq=False)
 class DrawnLink(Link):
-    settings: Settings
-    w: Complex
-    phases: Complex
-    signals: Complex
-    """At every probe; see `_signals`."""
-    training: Complex
-    """The same for the training draws."""
-    matrices: Callable[[], Draws]
+    scene: Scene
+    plan: ProbePlan
+    seed: int
+    get_signals: Callable[[], Complex]
+    """`signals_of` the draws that this link is judged on."""
+    earlier: Complex
+    """The same for the draws before them."""
+    get_matrices: Callable[[], Draws]
+    source_notes: Sequence[str] = ()
 
-    def __post_init__(self) -> None:
-        if (snr_db := 10 * np.log10(self.signal_w / min(self.noises_w))) > MAX_SNR_DB:
+    @cached_property
+    def _signals(self) -> Complex:
+        return self.get_signals()
+
+    @cached_property
+    def _noises_w(self) -> tuple[float, float]:
+        """In Alice's estimates and in Bob's."""
+        bob = self.scene.users[0]
+        return float(self.plan.beam_overlaps().diagonal().real.mean()) * bob.noise_w / bob.power_w, bob.noise_w
+
+    @cached_property
+    def facts(self) -> LinkFacts:
+        gains = self._signals[:, : self.scene.subcarriers.count, 0]
+        mean_w = float(np.mean(np.abs(gains.mean(axis=0, dtype=complex)) ** 2))
+        signal_w = max(float(gains.var(axis=0, dtype=complex).real.mean()), 1e-30 * mean_w, 1e-300)
+        if (snr_db := 10 * np.log10(signal_w / min(self._noises_w))) > MAX_SNR_DB:
             raise InputError(
                 f"the SNR is {snr_db:.0f} dB, past the limit of {MAX_SNR_DB} dB; "
                 "the channel's gains must include the path loss, or else raise channel.noise_dbm"
             )
+        lags = ODD_LAGS.astype(int)
+        return LinkFacts(
+            signal_w=signal_w,
+            mean_w=mean_w,
+            alice_noise_w=self._noises_w[0],
+            bob_noise_w=self._noises_w[1],
+            odd_lag_products=np.array([np.vdot(gains[:-lag], gains[lag:]).real / gains.size for lag in lags]),
+            has_memory=self._measured.has_memory,
+            needs_decorrelation=self._in_use_measured.has_memory or self._signals.shape[1] > 1,
+            eves_use="products",
+            eves_corrections=[each.removed_from for each in self._measured.distortions],
+            is_frozen=self._is_frozen,
+        )
 
-    @cached_property
-    def signal_w(self) -> float:
-        return max(float(self.signals[..., 0].var(axis=0, dtype=complex).real.mean()), 1e-30 * self.mean_w, 1e-300)
+    def sampler(self, phases_change: bool) -> Sampler:
+        return _DrawnAgain(self) if phases_change or self.plan.values > 1 else _Stored(self._signals)
 
-    @cached_property
-    def mean_w(self) -> float:
-        return float(np.mean(np.abs(self.signals[..., 0].mean(axis=0, dtype=complex)) ** 2))
-
-    @property
-    def noises_w(self) -> tuple[float, float]:
-        noise = watts(self.settings.channel.noise_dbm)
-        return float(np.vdot(self.w, self.w).real) * noise / watts(self.settings.bob.power_dbm), noise
-
-    @property
-    def alice_leads(self) -> bool:
-        return self.settings.hardware.has_offsets or self.noises_w[0] >= self.noises_w[1] * (1 - 1e-9)
-
-    @property
-    def has_memory(self) -> bool:
-        return self._learnt.has_memory or self._fresh.has_memory
-
-    @property
-    def needs_decorrelation(self) -> bool:
-        return self._learnt.has_memory or self.settings.channel.subcarriers > 1
-
-    def autocorrelation(self, lags: Reals) -> Reals:
-        gains = self.training[..., 0]
-        return np.array([np.vdot(gains[: -int(lag)], gains[int(lag) :]).real / gains.size for lag in lags])
-
-    @property
-    def eves_use(self) -> EvesUse:
-        return "products"
-
-    def eves_corrections(self) -> list[Callable[[Complex], Complex]]:
-        return [each.removed_from for each in self._fresh.disguises]
-
-    def sampler(self, other_phases: bool) -> Sampler:
-        return _Again(self) if other_phases else _Stored(self.signals)
+    def _as_heard(self, signals: Complex) -> Complex:
+        """With Bob's power in Eve's uplinks, and all of hers scaled to what they would be with his noise."""
+        bob, eves = self.scene.users[0], signals.shape[2] // 2
+        amplitudes = np.sqrt(bob.noise_w / self.scene.eve.noise_w * np.repeat([1, bob.power_w], eves))
+        return signals * np.append(1, amplitudes).astype(signals.real.dtype)
 
     def _measure(self, signals: Complex) -> Measured:
-        downlinks, uplinks = np.split(signals[..., 1:].swapaxes(1, 2), 2, axis=1)
-        eve = np.concatenate([downlinks, uplinks * watts(self.settings.bob.power_dbm) ** 0.5], axis=2)
-        return measure(signals[..., 0], eve, self.noises_w)
+        downlinks, uplinks = np.split(self._as_heard(signals)[..., 1:].swapaxes(1, 2), 2, axis=1)
+        return measure(signals[..., 0], np.concatenate([downlinks, uplinks], axis=2), self._noises_w)
 
     @cached_property
-    def _learnt(self) -> Measured:
-        return self._measure(self._training_in_use)
+    def _measured(self) -> Measured:
+        """A draw that came before is left out, and holds nothing."""
+        if not self._is_new.any():
+            return Measured(Rates(0.0, 0.0, 0.0), 1.0, has_memory=True)
+        found = self._measure(self._signals if self._is_new.all() else self._signals[self._is_new])
+        return found._replace(rates=weighted(found.rates, Rates(0.0, 0.0, 0.0), 1 - float(self._is_new.mean())))
 
-    def _has_no_path(self, signals: Complex) -> Mask:
-        return np.asarray(np.mean(np.abs(signals[..., 0]) ** 2, axis=1) < _NO_PATH_SNR * min(self.noises_w))
+    @cached_property
+    def _is_new(self) -> Mask:
+        """Which draws' gains are unlike all earlier ones."""
+        middle = self._signals.shape[1] // 2
+        gains = np.concatenate([self.earlier[:, middle, 0], self._signals[:, middle, 0]]).astype(np.complex64)
+        is_new = np.zeros(len(gains), bool)
+        is_new[np.unique(gains, return_index=True)[1]] = True
+        return is_new[len(self.earlier) :]
+
+    @cached_property
+    def _has_path(self) -> Mask:
+        return np.asarray(np.mean(np.abs(self._signals[..., 0]) ** 2, axis=1) >= _NO_PATH_SNR * min(self._noises_w))
 
     @cached_property
     def _detection_threshold_w(self) -> float | None:
-        """A power between the noise and the signal, if many training draws have no path and the others are strong."""
-        if self.settings.probing.random_pilots:  # the audit pairs each pilot with a probe, so none may be left out
+        """A power between the noise and the signal, if many draws have no path and the others are strong."""
+        if 1 - self._has_path.mean() < _RARE_OUTAGES or np.count_nonzero(self._has_path) < 10:
             return None
-        no_path = self._has_no_path(self.training)
-        if no_path.mean() < _RARE_OUTAGES or np.count_nonzero(~no_path) < 10:
-            return None
-        received_w = float(np.mean(np.abs(self.training[~no_path, :, 0]) ** 2))
+        received_w = float(np.mean(np.abs(self._signals[self._has_path, :, 0]) ** 2))
         highest_w = received_w / 8  # a higher one would change the law of the probes that are kept
-        if highest_w < max(self.noises_w):
+        if highest_w < max(self._noises_w):
             return None
-        return min(highest_w, detection_threshold(max(self.noises_w), self.training.shape[1]))
+        return min(highest_w, detection_threshold(max(self._noises_w), self._signals.shape[1]))
+
+    @property
+    def _in_use(self) -> Complex:
+        """The draws that are like the probes which the parties keep."""
+        return self._signals if self._detection_threshold_w is None else self._signals[self._has_path]
 
     @cached_property
-    def _training_in_use(self) -> Complex:
-        """The training draws that are like the probes which the parties keep."""
-        if self._detection_threshold_w is None:
-            return self.training
-        return self.training[~self._has_no_path(self.training)]
+    def _in_use_measured(self) -> Measured:
+        return self._measured if self._is_new.all() or len(self.earlier) else self._measure(self._in_use)
 
-    @cached_property
-    def _fresh(self) -> Measured:
-        """A draw that came before is left out, and holds nothing."""
-        if not self._new.any():
-            return Measured(Rates(0.0, 0.0, 0.0), 1.0, 0, True)
-        found = self._measure(self.signals if self._new.all() else self.signals[self._new])
-        return found._replace(rates=Rates(*(rate * float(self._new.mean()) for rate in vars(found.rates).values())))
-
-    @cached_property
-    def _new(self) -> Mask:
-        """Which probes' gains are unlike all earlier ones, in training too."""
-        width = self.signals.shape[1]
-        gains = np.concatenate([self.training[:, width // 2, 0], self.signals[:, width // 2, 0]]).astype(np.complex64)
-        new = np.zeros(len(gains), bool)
-        new[np.unique(gains, return_index=True)[1]] = True
-        return new[len(self.training) :]
+    @property
+    def _is_frozen(self) -> bool:
+        return np.count_nonzero(self._is_new) < 0.1 * len(self._in_use)
 
     def rates(self) -> Rates:
-        return self._fresh.rates
+        return replace(self._measured.rates, alice_is_reference=is_noisier(*self._noises_w))
 
-    def model(self, decorrelate: bool) -> None:
-        return None
-
-    def secrecy_limit(self) -> SecrecyLimit:
-        gains, heard = self._training_in_use[..., 0], self._training_in_use.astype(complex)
-        heard[..., 1 + heard.shape[2] // 2 :] *= watts(self.settings.bob.power_dbm) ** 0.5
-        heard += (
-            complex_normal(generator(self.settings.seed, "the parties' model"), *heard.shape) * self.noises_w[1] ** 0.5
-        )
+    def secrecy_limit(self, alice_is_reference: bool) -> SecrecyLimit:
+        gains, heard = self._in_use[..., 0], self._as_heard(self._in_use).astype(complex)
+        heard += complex_normal(generator(self.seed, "the parties' model"), *heard.shape) * self._noises_w[1] ** 0.5
         own, *hers = np.moveaxis(heard, 2, 0)
         hers += [matched for record in hers if (matched := matched_by_packet(record, own)) is not None]
         middle = own.shape[1] // 2
-        share = min(self._learnt.secret_share, share_left_by(np.array(hers)[:, :, middle].T, own[:, middle]))
-        power = share * (float(gains.var(axis=0).mean()) + max(self.noises_w))
-        if not self.settings.probing.check_statistics:
-            power = np.inf
-        mean_power = float(np.mean(np.abs(gains.mean(axis=0)) ** 2))
-        limit = SecrecyLimit(share, power, 0.0 if self.why_nothing_is_new() else np.inf, (_CAVEAT,), 1.0, mean_power)
+        share = min(self._in_use_measured.secret_share, share_left_by(np.array(hers)[:, :, middle].T, own[:, middle]))
+        limit = SecrecyLimit(
+            share=share,
+            power=share * (float(gains.var(axis=0).mean()) + max(self._noises_w)),
+            ceiling=0.0 if self._is_frozen else np.inf,
+            caveats=(_CAVEAT,),
+            mean_power=float(np.mean(np.abs(gains.mean(axis=0)) ** 2)),
+        )
         if self._detection_threshold_w is None:
             return limit
         return LimitWithOutages(**vars(limit), detection_threshold_w=self._detection_threshold_w)
 
-    def as_assumed(self) -> Link:
-        """The parties go by the training draws, which have Eve where they assume her."""
-        return self
+    def expected(self) -> Link:
+        return replace(self, get_signals=lambda: self.earlier, earlier=self.earlier[:0])
 
     def with_best_antenna(self) -> tuple[Link, int]:
-        best, antennas = self._fresh.best_antenna, self.signals.shape[2] // 2
+        best, antennas = self._measured.rates.best_antenna, self._signals.shape[2] // 2
         chosen = [0, 1 + best, 1 + antennas + best]
-        return replace(self, signals=self.signals[..., chosen], training=self.training[..., chosen]), best
+        return replace(self, get_signals=lambda: self._signals[..., chosen], earlier=self.earlier[..., chosen]), best
 
     def notes(self) -> list[str]:
         notes = [
-            f"The rates are measured on the {len(self.signals):,} draws of the probes, which training did not use."
+            f"The rates are measured on the {len(self._signals):,} draws of the probes, which training did not use."
         ]
-        no_path = self._has_no_path(self.signals)
         if self._detection_threshold_w is not None:
             notes.append(
-                f"{np.count_nonzero(no_path):,} of those draws have no path from Alice to Bob. "
+                f"{np.count_nonzero(~self._has_path):,} of those draws have no path from Alice to Bob. "
                 "The parties leave out the probes in which the reference party detects no pilot."
             )
-        if repeats := np.count_nonzero(~self._new & ~no_path):
+        if repeats := np.count_nonzero(~self._is_new & self._has_path):
             notes.append(f"{repeats:,} of those draws repeat earlier ones, and hold no key.")
-        if self.settings.channel.file is not None:
-            notes.append("Every seed uses the same draws of the file; only the noise differs.")
-            notes += ChannelFile(Path(self.settings.channel.file)).notes
-        return notes
-
-    def why_nothing_is_new(self) -> str | None:
-        with_path = np.count_nonzero(~self._has_no_path(self.signals))
-        if np.count_nonzero(self._new) >= 0.1 * (with_path if self._detection_threshold_w else len(self._new)):
-            return None
-        return "the channel is frozen, or repeats the same few draws; let it move, or give it more draws"
+        return [*notes, *self.source_notes]
 
 
 class _Stored(Sampler):
-    """The signals that the link has worked out already."""
+    """For one pilot each way: the signals that the link has worked out already."""
 
     def __init__(self, signals: Complex) -> None:
         self._signals, self._antennas = signals, signals.shape[2] // 2
@@ -249,26 +212,26 @@ class _Stored(Sampler):
     def _chunks(self) -> Iterator[Arrays]:
         return ((self._signals[at : at + self._chunk].astype(complex),) for at in itertools.count(0, self._chunk))
 
-    def uplink(self, phases: Complex) -> Complex:
-        return self._now[0][..., 0]
+    def uplink(self, pilot: Pilot, phases: Complex) -> Complex:
+        return self._now[0][..., :1]
 
-    def downlink(self, phases: Complex) -> Complex:
+    def downlink(self, pilot: Pilot, phases: Complex) -> Complex:
         return self._now[0][..., : 1 + self._antennas]
 
-    def overheard(self, phases: Complex) -> Complex:
+    def overheard(self, pilot: Pilot, phases: Complex) -> Complex:
         return self._now[0][..., 1 + self._antennas :]
 
 
-class _Again(MatrixSampler):
-    """For an attacker who changes the phases: the same matrices, drawn or read once more."""
+class _DrawnAgain(MatrixSampler):
+    """The same matrices, drawn or read once more. They stay as they are during a probe."""
 
     def __init__(self, link: DrawnLink) -> None:
         self._link = link
-        super().__init__(link.w, Sizes.of(link.settings).values)
+        super().__init__(link.plan.beams, Sizes.of(link.scene.layout, link.scene.subcarriers.count).values)
 
     def _chunks(self) -> Iterator[Arrays]:
-        return self._link.matrices()
+        return (tuple(array[:, None] for array in as_matrices(chunk)) for chunk in self._link.get_matrices())
 
-    def uplink(self, phases: Complex) -> Complex:
-        """Combined as `_Stored` has it, so that the attack leaves Alice's noise as it is."""
-        return np.asarray(super().uplink(phases) @ self._link.w)
+    def uplink(self, pilot: Pilot, phases: Complex) -> Complex:
+        """Combined as `_Stored` has it, so that an attack leaves Alice's noise as it is."""
+        return np.asarray(super().uplink(pilot, phases) @ self._link.plan.beams)

@@ -1,4 +1,4 @@
-"""Where a noiseless gain comes again: later in its own series, or at Eve's antennas in disguise."""
+"""Where a noiseless gain comes again: later in its own series, or delayed or turned at Eve's antennas."""
 
 import itertools
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from protocols.secrecy.estimated.series import line_near, locally_fitted, shifte
 _BEYOND_CHANCE = 4.5
 _SHORTEST_SERIES, _LONGEST_SHORT_LAG = 64, 512
 _STEPS_A_BIN = 4
-_MOST_DISGUISES = 3
+_MOST_DISTORTIONS = 3
 _CLEARLY_BETTER = 1.001
 _COHERENCES_A_WINDOW = 16
 
@@ -25,10 +25,10 @@ def remembers(series: Complex) -> bool:
     return bool(sums[1:_LONGEST_SHORT_LAG].max() > _BEYOND_CHANCE / np.sqrt(len(series)) * sums[0])
 
 
-def changes_since_last_lap(gains: Complex) -> Complex | None:
-    """If the gains, (n, columns), run in a loop: from the second lap on, what the lap before does not foretell.
+def changes_since_last_period(gains: Complex) -> Complex | None:
+    """If the gains, (n, columns), run in a loop: from the second period on, what the period before does not foretell.
 
-    A lap may have a phase and a size of its own.
+    A period may have a phase and a size of its own.
     """
     if len(gains) < _SHORTEST_SERIES or not gains[:, 0].any():
         return None
@@ -61,7 +61,7 @@ def _loop(series: Complex | Reals) -> tuple[int, int]:
     return lag, faded
 
 
-class Disguise(NamedTuple):
+class Distortion(NamedTuple):
     """What Eve must do to her record, in this order, for it to agree with the reciprocal gain."""
 
     lag: int = 0
@@ -74,30 +74,30 @@ class Disguise(NamedTuple):
         return np.asarray((moved.T * np.exp(2j * np.pi * self.cycles_a_probe * np.arange(len(record)))).T)
 
 
-def disguises_of(hers: Complex, series: Complex) -> tuple[Disguise, ...]:
-    """`hers` is (n, signals). Neither has a mean. Each disguise is sought in what those before it leave unexplained."""
-    found, rest = list[Disguise](), series
-    while len(series) >= _SHORTEST_SERIES and len(found) < _MOST_DISGUISES and rest.any():
-        if (best := _best_disguise(hers, rest)) is None or best in found:
+def distortions_of(hers: Complex, series: Complex) -> tuple[Distortion, ...]:
+    """`hers` is (n, signals). Neither has a mean. Each distortion is sought in what those before it leave."""
+    found, rest = list[Distortion](), series
+    while len(series) >= _SHORTEST_SERIES and len(found) < _MOST_DISTORTIONS and rest.any():
+        if (best := _best_distortion(hers, rest)) is None or best in found:
             break
         found.append(best)
         known = np.hstack([each.removed_from(hers) for each in found])
         rest = series - known @ np.linalg.lstsq(known, series, rcond=1e-12)[0]
-    return tuple(each for each in found if each != Disguise())
+    return tuple(each for each in found if each != Distortion())
 
 
-def _best_disguise(hers: Complex, series: Complex) -> Disguise | None:
+def _best_distortion(hers: Complex, series: Complex) -> Distortion | None:
     """The powers show a delay whatever has happened to the phase."""
     powers = (np.abs(each) ** 2 - np.mean(np.abs(each) ** 2, axis=0) for each in (hers, series))
     lags, steps = dict.fromkeys([0, _best_lag(hers, series), _best_lag(*powers)]), _STEPS_A_BIN * len(series)
     strongest, best, chance = 1.0, None, _chance(hers, series)
     for lag, conjugate in itertools.product(lags, (False, True)):
-        products = series[:, None] * Disguise(lag, conjugate).removed_from(hers).conj()
+        products = series[:, None] * Distortion(lag, conjugate).removed_from(hers).conj()
         strengths = np.abs(fft.fft(products, steps, 0)) / chance
         if strengths.max() > strongest:
             step, signal = np.unravel_index(strengths.argmax(), strengths.shape)
             offset = line_near(products[:, signal], int(step), steps) if step else 0.0
-            strongest, best = _CLEARLY_BETTER * strengths.max(), Disguise(lag, conjugate, offset)
+            strongest, best = _CLEARLY_BETTER * strengths.max(), Distortion(lag, conjugate, offset)
     return best
 
 

@@ -13,21 +13,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pkg_emulator.array_files.pieces import Stored, stored_arrays
-from pkg_emulator.channel.layout import layout_of
+from pkg_emulator.channel.layout import Layout
 from pkg_emulator.channel.part import Channel, Request
+from pkg_emulator.channel.subcarriers import Subcarriers
 from pkg_emulator.errors import InputError
 from pkg_emulator.randomness import generator
-from pkg_emulator.scenario.settings import Settings
 from protocols.arrays import Complex
 from protocols.parts import blame, fault, returned_array
 
-_AXES = {"alice_ris": "M, N", "ris_receivers": "K + 1, N", "direct": "K + 1, M", "bob_eve": "K"}
+_AXES = {"alice_ris": "M, N", "ris_receivers": "L + K, N", "direct": "L + K, M", "bob_eve": "K"}
 _VALUES_AT_ONCE = 2**19
 _LARGEST_GAIN = 1e6
 _FEWEST_DRAWS = 100
 
 Draws = Iterator[tuple[Complex, ...]]
-"""Chunks of the four arrays of `channel.matrices.Matrices`."""
+"""Chunks of the four arrays of `_AXES`, with the subcarriers as their second axis."""
 
 
 class Sizes(NamedTuple):
@@ -35,17 +35,19 @@ class Sizes(NamedTuple):
     elements: int
     eves: int
     subcarriers: int
+    bob_antennas: int = 1
 
     @classmethod
-    def of(cls, settings: Settings) -> "Sizes":
-        elements = math.prod(settings.ris.elements) * settings.ris.enabled
-        return cls(math.prod(settings.alice.antennas), elements, settings.eve.antennas, settings.channel.subcarriers)
+    def of(cls, layout: Layout, subcarriers: int) -> "Sizes":
+        eves = len(layout.receivers_m) - layout.bob_antennas
+        return cls(len(layout.alice_m), len(layout.ris_m), eves, subcarriers, layout.bob_antennas)
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """Of one draw on one subcarrier."""
-        m, n, k, _ = self
-        return dict(zip(_AXES, [(m, n), (k + 1, n), (k + 1, m), (k,)], strict=True))
+        receivers = self.bob_antennas + self.eves
+        shapes = (self.antennas, self.elements), (receivers, self.elements), (receivers, self.antennas), (self.eves,)
+        return dict(zip(_AXES, shapes, strict=True))
 
     @property
     def values(self) -> int:
@@ -67,17 +69,18 @@ def _arranged(arrays: Mapping[str, NDArray[Any]], sizes: Sizes, count: int) -> t
     return tuple(arranged)
 
 
-def plug_in_draws(make: Callable[[], Channel], settings: Settings, eve_scale: float) -> Draws:
+def plug_in_draws(
+    make: Callable[[], Channel], layout: Layout, across: Subcarriers, interval_s: float, seed: int
+) -> Draws:
     """Without end. A fresh part and generator give the same draws every time."""
-    part, sizes, rng = make(), Sizes.of(settings), generator(settings.seed, "the channel")
-    offsets = (
-        (np.arange(sizes.subcarriers) - (sizes.subcarriers - 1) / 2) * settings.channel.subcarrier_spacing_khz * 1e3
-    )
-    layout = vars(layout_of(settings, eve_scale))
+    part, sizes, rng = make(), Sizes.of(layout, across.count), generator(seed, "the channel")
+    offsets = (np.arange(across.count) - (across.count - 1) / 2) * across.spacing_hz
     for start in itertools.count(0, sizes.chunk):
-        times_s = np.arange(start, start + sizes.chunk) * settings.probing.interval_ms / 1e3
+        times_s = np.arange(start, start + sizes.chunk) * interval_s
         with blame(part, "draw"):
-            returned = part.draw(Request(**copy.deepcopy(layout), subcarriers_hz=offsets.copy(), times_s=times_s), rng)
+            returned = part.draw(
+                Request(**copy.deepcopy(vars(layout)), subcarriers_hz=offsets.copy(), times_s=times_s), rng
+            )
         if isinstance(returned, Sequence) and len(returned) in (3, 4):
             returned = dict(zip(_AXES, returned, strict=False))
         if not isinstance(returned, Mapping) or {*returned, "bob_eve"} != set(_AXES):
@@ -107,8 +110,8 @@ class ChannelFile:
         notes: What a reader of the report should know of how the file was read.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, bob_antennas: int = 1) -> None:
+        self._path, self._bob_antennas = path, bob_antennas
         self.notes: list[str] = []
         self._arrays = self._recognised(stored_arrays(path))
         self._draw_axis = self._find_draw_axis()
@@ -152,11 +155,11 @@ class ChannelFile:
         """If the draws lie along this axis. Raises InputError where the shapes do not go together."""
         shapes = {name: self._shape(name, axis) for name in self._arrays}
         count, receivers, antennas = shapes["direct"][:3]
-        if receivers < 2 or not antennas:
+        if receivers <= self._bob_antennas or not antennas:
             raise self._wrong_shape("direct", "with Bob and at least one antenna of Eve's")
         elements = shapes["alice_ris"][2] if "alice_ris" in shapes else 0
         widths = [shape[-1] for name, shape in shapes.items() if len(shape) > _rank(name)]
-        sizes = Sizes(antennas, elements, receivers - 1, max([1, *widths]))
+        sizes = Sizes(antennas, elements, receivers - self._bob_antennas, max([1, *widths]), self._bob_antennas)
         for name, shape in shapes.items():
             expected = (count, *sizes.shapes[name])
             if shape not in (expected, (*expected, 1), (*expected, sizes.subcarriers)):
@@ -184,9 +187,8 @@ class ChannelFile:
             f"`{name}` has shape {shape}; expected (n, {_AXES[name]}) {expected}, perhaps with subcarriers last"
         )
 
-    def draws(self, settings: Settings, probes: int) -> Draws:
-        """`probes` is how many are wanted after the training draws."""
-        training, sizes = settings.channel.training_probes, Sizes.of(settings)
+    def draws(self, sizes: Sizes, training: int, probes: int) -> Draws:
+        """`probes` is how many are wanted after the `training` draws."""
         if (lacking := training + probes - self.count) > 0:
             raise self._error(
                 f"it holds {self.count:,} draws and lacks {lacking:,}, since no draw is used twice: "

@@ -1,1 +1,1 @@
-"""How the channel changes in time: one interface, and a file for each kind of fading."""
+"""How the channel changes in time: one interface, and a file in `kinds/` for each kind of fading."""

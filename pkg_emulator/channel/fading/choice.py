@@ -1,24 +1,19 @@
-"""The fading that a scenario asks for."""
+"""Finding a kind of fading by its name."""
 
-import numpy as np
-from scipy.special import j0
+import pkgutil
+from importlib import import_module
 
-from pkg_emulator.channel.fading.block import Block, Static
-from pkg_emulator.channel.fading.gauss_markov import GaussMarkov
+from pkg_emulator.channel.fading import kinds
 from pkg_emulator.channel.fading.interface import Fading
-from pkg_emulator.channel.fading.jakes import Jakes
-from pkg_emulator.scenario.settings import Settings
 
 
-def fading_of(settings: Settings, kind: str) -> Fading:
-    """`kind` is a value of `channel.fading`. Without Doppler, a moving channel is a static one."""
-    if kind == "block":
-        return Block()
-    probing = settings.probing
-    delays_s = np.array([probing.interval_ms / 1e3, probing.turnaround_us / 1e6])
-    between_probes, turnaround = np.abs(j0(2 * np.pi * settings.channel.doppler_hz * delays_s)).tolist()
-    if kind == "static" or between_probes >= 1 - 1e-12:
-        return Static()
-    if kind == "gauss-markov":
-        return GaussMarkov(between_probes, turnaround)
-    return Jakes(settings.channel.doppler_hz * float(delays_s[0]), float(delays_s[1] / delays_s[0]), probing.probes)
+def fading_names() -> list[str]:
+    """The values of `channel.fading`."""
+    return [module.name.replace("_", "-") for module in pkgutil.iter_modules(kinds.__path__)]
+
+
+def fading_of(name: str, doppler: float) -> Fading:
+    """`doppler` is the largest Doppler shift times the time between probes."""
+    module = import_module(f"{kinds.__name__}.{name.replace('-', '_')}")
+    fading: Fading = module.fading(doppler)
+    return fading

@@ -1,157 +1,233 @@
-"""The parties' model of a moving channel, after the transforms across subcarriers and time.
+"""The parties' model of a drifting channel, after the transforms across subcarriers and time. For one pilot each way.
 
-The bins are nearly independent, but not quite. Given Eve's record, their covariance C exceeds a diagonal matrix D.
-She is handed the part C − D as well, and what is left is independent. docs/security.md has the proof.
+The bins of a finite record are nearly independent, but not quite. Given Eve's record their covariance K is a piece of
+a Toeplitz matrix, whose spectrum r(f) is `secret_spectrum` plus the noise. The better of two bounds counts.
+
+- *K exceeds a diagonal matrix*, made of the least r near each bin. A genie gives Eve the difference, and what is
+  left is independent. This serves any quantizer.
+- *log det K is at least the sum over the bins of the mean of log r under each*, since the logarithm is operator
+  concave. This loses nothing where r ripples, and serves fine cells.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import minimum_filter1d
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from pkg_emulator.channel.fading.interface import Motion
-from pkg_emulator.channel.kronecker.conditioning import Conditioned, by_scale, for_the_key
-from pkg_emulator.channel.kronecker.mixture import echo_energy
-from pkg_emulator.channel.kronecker.setup import FAINTEST_SNR, Setup
-from pkg_emulator.channel.rates import eve_modes
+from pkg_emulator.channel.fading.interface import Drifting, coherent_probes, spectral_density
+from pkg_emulator.channel.kronecker.cascade import cascade_of
+from pkg_emulator.channel.kronecker.columns import FAINTEST_SNR, Axes
+from pkg_emulator.channel.kronecker.pair import Pair, roles
+from pkg_emulator.channel.kronecker.proof import Proof
+from pkg_emulator.channel.kronecker.secret_spectrum import own_delay, secret_spectrum
 from protocols.arrays import Complex, Ints, Reals
 from protocols.preprocessing.components import Components, Group
 from protocols.preprocessing.doppler import DopplerTransform
-from protocols.source import Model, Source, StreamModel
+from protocols.source import MEMORY, JointLoss, Model, Source, StreamModel
 
 _REACH_TIMES_TAPER = 1.75
 """A bin takes in frequencies up to this over the taper's length away, but for a leakage δ of 0.008."""
-_HIGHEST_OVER_LOWEST = 3.0
-"""The proof counts the spectrum only up to this multiple of its lowest value, since the price of leakage grows."""
+_HIGHEST_OVER_MEDIAN = 3.0
+"""The diagonal counts the spectrum only up to this multiple of its median, since leakage from a peak costs all bins."""
 _MOST_DEPENDENCE = 16.0
-_GAINS = np.geomspace(1e-12, 1e12, 241)
-"""Where a mixture's secret power is worked out; between these it is interpolated."""
+_LARGEST_GRID = 2**22
+_UNRESOLVED = "Eve's antennas are so far from Bob's track that the ripples in her spectrum are only sampled"
 
 
 @dataclass(frozen=True, eq=False)
 class _Bins:
-    """The Doppler bins that lie well inside the band, for a path of unit power."""
+    """The n Doppler bins that lie well inside the band, for a path of unit power."""
 
     transform: DopplerTransform
     indices: Ints
-    uplink: Reals
-    downlink: Reals
+    reach: float
+    variance: dict[str, Reals]
+    """At "alice" and at "bob", (n,)."""
     cross: Complex
-    """E{downlink·uplink*}."""
-    least: Reals
-    """A lower bound on the reference party's spectrum near each."""
+    """E{Bob's·Alice's*}, (n,)."""
     leakage: float
     """δ; 0 where nothing is to be proved."""
     overlap: float
     """The largest eigenvalue of the bins' correlation matrix."""
 
 
-def doppler_model(setup: Setup, fading: Motion) -> tuple[Components, Model]:
-    """Bins of about equal SNR, whose proof loses about as much, make one stream."""
-    probes, audible = setup.settings.probing.probes, setup.audible_components
-    bins = _bins(fading, probes, setup.alice_leads)
-    way = for_the_key(setup, scale := by_scale(setup))
-    secret_power = _secret_power(way, setup.statistics.noise_power_w, setup.reference_noise_w)
-    pieces: defaultdict[tuple[int, int], list[Reals]] = defaultdict(list)
-    for column, gain in enumerate(setup.subcarriers.gains[audible]):
-        table, kinds = _tabulate(setup, secret_power, bins, column, float(gain))
-        for kind in np.unique(kinds, axis=0):
-            pieces[kind[0], kind[1]].append(table[:, (kinds == kind).all(axis=1)])
-    faintest = min(10 * math.log10(FAINTEST_SNR), max(pieces)[0])
-    groups, streams = [], []
-    for kind in sorted((kind for kind in pieces if kind[0] >= faintest), reverse=True):
-        places, alice, bob, correlation, phase, alone, proved, spread = np.hstack(pieces[kind])
-        groups.append(Group(places.astype(np.int64), 1 / np.sqrt(alice + 0j), np.exp(-1j * phase) / np.sqrt(bob)))
-        # Handing Eve a little more keeps the dependence of her estimates, and so the price of ε, within bounds.
-        secret = min(proved.min(), max(1e-14, 1 - (bins.overlap - 1) / (_MOST_DEPENDENCE - 1)))
-        source, informed = (
-            Source.gaussian(correlation.mean(), math.sqrt(1 - share)) for share in (alone.mean(), secret)
-        )
-        streams.append(StreamModel(2 * len(places), source, informed, float(alice.mean()), float(spread.mean())))
-    most_secret = max(float(stream.informed.residual[0]) for stream in streams)
-    dependence = 1 + (bins.overlap - 1) / max(1 - most_secret, 1e-14)
-    caveats, echo = fading.caveats + way.caveats, echo_energy(setup, way)
-    scale_variance = max(0.0, float(scale.weights @ scale.powers**2 / (scale.weights @ scale.powers) ** 2) - 1)
-    coherence = bins.overlap + scale_variance * (audible.sum() + 1) * fading.memory(probes)  # all bins share the scale
-    model = Model(
-        streams, probes, caveats, coherence=float(coherence), dependence=dependence, correlated=True, echo=echo
+@dataclass(frozen=True, eq=False)
+class BinTable:
+    """A value for each bin of each component, as in `places`. Shares are of the reference party's variance."""
+
+    bins: _Bins
+    places: Ints
+    """In the flat array of all components' bins, ascending."""
+    signal_w: Reals
+    """The variance without noise at the reference party."""
+    power_w: dict[str, Reals]
+    """At "alice" and at "bob", with noise."""
+    cross_w: Complex
+    unscaled_w: Reals
+    """The power of the estimates that the bin comes from, their mean included."""
+    log_share: Reals
+    """The mean of log r under the bin."""
+    diagonal_share: Reals
+    """What is proved to be secret and independent."""
+
+
+def bin_table(pair: Pair, axes: Axes, proof: Proof, alice_is_reference: bool) -> BinTable:
+    fading, reference = pair.scene.fading, roles(alice_is_reference)[0]
+    assert isinstance(fading, Drifting)
+    bins = _bins(fading, pair.plan.timing.probes, own_delay(pair, "alice"), own_delay(pair, "bob"))
+    transform, noise_w = bins.transform, pair.gain.noise_w(reference)
+
+    # A grid that resolves both the bins and the spectrum.
+    finest = int(min(len(fading.nodes(pair.paths.antennas)[0]) / fading.bandwidth, _LARGEST_GRID))
+    grid = fft.fftfreq(fft.next_fast_len(max(2 * len(transform.window), finest)))
+    density = spectral_density(fading, grid, own_delay(pair, reference))
+    spectrum = secret_spectrum(pair, proof, reference, axes.gains)
+    log_left, diagonal = [], []
+    for component in range(len(axes.gains)):
+        secret = spectrum(component, grid, density)
+        log_left.append(math.log(noise_w) + transform.mean_under_bins(np.log1p(secret / noise_w))[bins.indices])
+        least = _least_within(secret, bins.reach, transform.frequencies[bins.indices])
+        diagonal.append(_after_leakage(least, noise_w, bins.leakage))
+
+    signal_w = axes.signal_w[:, 0]
+    power_w = {party: np.outer(signal_w, bins.variance[party]).ravel() + axes.noise_w[party] for party in axes.noise_w}
+    log_share = np.minimum(np.ravel(log_left) - np.log(power_w[reference]), 0)
+    mean_w = np.abs(axes.flat_amplitudes * pair.gain.mean[0]) ** 2
+    return BinTable(
+        bins=bins,
+        places=(transform.bins * np.arange(len(signal_w))[:, None] + bins.indices).ravel(),
+        signal_w=power_w[reference] - noise_w,
+        power_w=power_w,
+        cross_w=np.outer(signal_w, bins.cross).ravel(),
+        unscaled_w=(signal_w + noise_w + mean_w).repeat(len(bins.indices)),
+        log_share=log_share,
+        diagonal_share=np.minimum(np.ravel(diagonal) / power_w[reference], np.exp(log_share)),
     )
-    return Components(groups, setup.subcarriers.basis[:, audible], bins.transform, setup.mean_gain), model
 
 
-def _tabulate(
-    setup: Setup, secret_power: Callable[[Reals], Reals], bins: _Bins, column: int, gain: float
-) -> tuple[Reals, Ints]:
-    """For one component across subcarriers, a column for each bin; and the kind of stream that each belongs to.
+def _least_within(values: Reals, reach: float, frequencies: Reals) -> Reals:
+    """The least of `values`, which lie on a grid of the FFT's frequencies, within `reach` of each frequency."""
+    steps = min(math.ceil(reach * len(values)) + 1, len(values))
+    least = minimum_filter1d(values, 2 * steps + 1, mode="wrap")
+    return np.asarray(least[np.rint(frequencies * len(values)).astype(int)])
 
-    The rows are its place, Alice's and Bob's power, their correlation and phase, and two shares of the reference
-    party's variance: what Eve lacks of the bin taken alone, and what is proved to be secret and independent.
-    The last is `StreamModel.spread`.
+
+def _after_leakage(least: Reals, noise_w: float, leakage: float) -> Reals:
+    """A positive diagonal D below the bins' covariance, from the `least` secret power m near each.
+
+    Cut the spectrum into horizontal layers. A sum u of bins has at least (‖u_A‖ − δ·‖u‖)² of its energy under a
+    layer, where u_A is its part in the bins that the layer covers. That is at least (1 − η)·‖u_A‖² − δ²/η·‖u‖² for any
+    η, and the lowest layers cover all bins. So
+
+        D = σ² + (1 − δ²)·min m + (1 − η)·(m − min m) − δ²/η·(max m − min m).
     """
-    signal, noise = gain * setup.signal_w, setup.reference_noise_w
-    alice, bob = signal * bins.uplink + setup.noises_w[0], signal * bins.downlink + setup.noises_w[1]
-    density, own = (bins.uplink, alice) if setup.alice_leads else (bins.downlink, bob)
-    secret = secret_power(gain * bins.least)
-    proved = secret - bins.leakage**2 * secret.min() - 2 * bins.leakage * np.ptp(secret) + noise
-    alone = secret_power(gain * density) + noise
-    table = [
-        column * bins.transform.bins + bins.indices,
-        alice,
-        bob,
-        signal * np.abs(bins.cross) / np.sqrt(alice * bob),
-        np.angle(bins.cross),
-        (alone / own).clip(max=1),
-        (np.minimum(proved, alone) / own).clip(max=1),
-        (signal + noise + setup.subcarriers.flat_shares[column] * abs(setup.mean_gain) ** 2) / own,
-    ]
-    snr_db = 10 * np.log10(signal * density / max(setup.noises_w) + 1e-300)
-    lost_bits = np.log2(own / (signal * bins.least + noise)).clip(0)
-    return np.array(table), np.column_stack([np.rint(snr_db), np.ceil(6 * np.sqrt(lost_bits))]).astype(np.int64)
+    floor = noise_w + (1 - leakage**2) * least.min()
+    if not leakage:
+        return noise_w + least
+    above = least.clip(max=_HIGHEST_OVER_MEDIAN * np.median(least)) - least.min()
+    eta = float(np.clip(2 * leakage**2 * above.max() / floor, leakage, max(leakage, 0.3)))
+    above = above.clip(max=floor * eta / leakage**2 / 2)  # so that leakage takes at most half of the floor
+    return np.asarray(floor + (1 - min(eta, 1)) * above - leakage**2 / eta * above.max())
 
 
-def _secret_power(way: Conditioned, noise_w: float, reference_noise_w: float) -> Callable[[Reals], Reals]:
-    """What Eve cannot predict of the noiseless gain, at so many times a subcarrier's power. It rises with that.
+def doppler_components(pair: Pair, axes: Axes, table: BinTable) -> Components:
+    """Bins of about equal SNR, of which about as much is secret, make one stream."""
+    snr_db = np.rint(10 * np.log10(table.signal_w / max(map(np.max, axes.noise_w.values())) + 1e-300))
+    loss = np.ceil(4 * np.sqrt(-np.log2(table.diagonal_share)))
+    kinds, kind_of = np.unique(np.column_stack([-snr_db, loss]), axis=0, return_inverse=True)
+    faintest_db = min(10 * math.log10(FAINTEST_SNR), snr_db.max())
+    by_kind = np.split(np.argsort(kind_of.ravel(), kind="stable"), np.cumsum(np.bincount(kind_of.ravel()))[:-1])
+    alice = 1 / np.sqrt(table.power_w["alice"])
+    bob = np.exp(-1j * np.angle(table.cross_w)) / np.sqrt(table.power_w["bob"])
+    audible = [members for kind, members in zip(kinds, by_kind, strict=True) if -kind[0] >= faintest_db]
+    return Components(
+        groups=[Group(table.places[members], alice[members], bob[members]) for members in audible],
+        across_pilots=axes.across_pilots,
+        across_subcarriers=pair.scene.subcarriers.basis[:, : len(axes.gains)],
+        across_time=table.bins.transform,
+        mean=pair.gain.mean,
+        mean_is_known=not (pair.has_lasting_room and pair.paths.hop_mean.any()),
+    )
 
-    She is taken to listen at the very moments at which the reference party does, which can only help her. If both hops
-    move, the gain is a mixture. The bins then look Gaussian, but share its scale; so she is told the component, and
-    the geometric mean of what she then lacks is taken.
-    """
-    covariances = way.covariances
-    power, cross, _ = eve_modes(covariances)
 
-    def by_component(gains: Reals) -> Reals:
-        """(components, gains)."""
-        modes = zip(power.T[..., None], cross.T[..., None], strict=True)
-        known = sum(abs(c) ** 2 * gains**2 / (p * gains + noise_w) for p, c in modes)
-        return np.asarray((covariances[:, :1, 0].real * gains - known).clip(0))
+def doppler_model(pair: Pair, proof: Proof, table: BinTable, components: Components) -> Model:
+    fading, probes, overlap = pair.scene.fading, pair.plan.timing.probes, table.bins.overlap
+    streams = [_stream(table, np.searchsorted(table.places, group.places)) for group in components.groups]
+    most_secret = max(float(stream.informed.residual[0]) for stream in streams)
 
-    if len(way.weights) == 1:
-        return lambda gains: by_component(gains)[0]
-    logs = way.weights @ np.log1p(by_component(_GAINS) / reference_noise_w)
-    return lambda gains: reference_noise_w * np.expm1(np.interp(np.log(gains + 1e-300), np.log(_GAINS), logs, left=0))
+    # Where both hops drift, all bins share the reflected path's variance, so their power varies together.
+    columns = proof.columns
+    shared_variance = max(0.0, float(columns.weights @ columns.variance[:, 0] ** 2) - 1) * (len(columns.weights) > 1)
+    together = (columns.variance.shape[1] + 1) * coherent_probes(fading.hops()[1], probes)
+    return Model(
+        streams=streams,
+        probes=probes,
+        caveats=fading.caveats + proof.caveats + (_UNRESOLVED,) * (not fading.resolves(pair.paths.antennas)),
+        coherence=overlap + shared_variance * together,
+        dependence=1 + (overlap - 1) / max(1 - most_secret, 1e-14),
+        correlated=True,
+        aided_line=MEMORY,
+        cascade=cascade_of(pair, proof.cascade_energy),
+    )
+
+
+def _stream(table: BinTable, members: Ints) -> StreamModel:
+    count, overlap = len(members), table.bins.overlap
+    alice, bob = table.power_w["alice"][members], table.power_w["bob"][members]
+    correlation = float(np.mean(np.abs(table.cross_w[members]) / np.sqrt(alice * bob)))
+    shares = np.exp(table.log_share[members])
+
+    def source(secret_share: float) -> Source:
+        return Source.gaussian(correlation, math.sqrt(max(0.0, 1 - secret_share)))
+
+    # Giving Eve a little more keeps the dependence of her estimates, and so the finite-length margin, within bounds.
+    proved_share = min(table.diagonal_share[members].min(), max(1e-14, 1 - (overlap - 1) / (_MOST_DEPENDENCE - 1)))
+    joint = JointLoss(
+        values=count,
+        weights=np.ones(1),
+        lost=-table.log_share[members].sum(keepdims=True),
+        excess=np.zeros(1),
+        known=(1 - shares).sum(keepdims=True),
+        mean=np.zeros(1),
+        scatter=np.full(1, count * (overlap - 1)),  # of eigenvalues from 0 to `overlap` whose mean is 1
+        largest=np.full(1, overlap),
+    )
+    return StreamModel(
+        samples=2 * count,
+        source=source(float(shares.mean())),
+        aided=source(proved_share),
+        joint=joint if table.bins.leakage else None,
+        promising=source(2.0 ** round(table.log_share[members].mean() / math.log(2))) if table.bins.leakage else None,
+        power=float(alice.mean()),
+        spread=float(np.mean(table.unscaled_w[members] / alice)),
+    )
 
 
 @lru_cache(maxsize=1)
-def _bins(fading: Motion, probes: int, reference_on_uplink: bool) -> _Bins:
+def _bins(fading: Drifting, probes: int, alice_delay: float, bob_delay: float) -> _Bins:
     """A long taper wastes probes, and a short one wastes bins at the band's edges. Here both lose alike."""
     taper = math.ceil(math.sqrt(_REACH_TIMES_TAPER * probes / fading.bandwidth))
     count = max(fft.prev_fast_len(max(probes - taper, 1)), -(-probes // 2))
     transform = DopplerTransform(count, probes - count)
     reach = _REACH_TIMES_TAPER / max(transform.taper, 1)
-    least = fading.least_density(transform.frequencies, reach, reference_on_uplink)
-    indices = np.flatnonzero(least) if least.any() else np.zeros(1, np.int64)
-    correlations = fading.correlations(np.arange(1.0 - probes, probes))
-    uplink, downlink, cross = (transform.covariances(each)[indices] for each in correlations)
-    least, leakage, overlap = least[indices], 0.0, 1.0
-    if not fading.caveats:
-        least, leakage = least.clip(max=_HIGHEST_OVER_LOWEST * least.min()), transform.leakage(reach)
-        overlap = _largest_eigenvalue(transform, indices, uplink.real, correlations[0])
-    return _Bins(transform, indices, uplink.real.clip(0), downlink.real.clip(0), cross, least, leakage, overlap)
+    inside = _least_within(spectral_density(fading, transform.frequencies), reach, transform.frequencies) > 0
+    indices = np.flatnonzero(inside) if inside.any() else np.zeros(1, np.int64)
+
+    lags = np.arange(1.0 - probes, probes)
+    own = {
+        "alice": fading.correlation(lags, alice_delay, alice_delay),
+        "bob": fading.correlation(lags, bob_delay, bob_delay),
+    }
+    variance = {party: transform.covariances(each)[indices].real.clip(0) for party, each in own.items()}
+    cross = transform.covariances(fading.correlation(lags, bob_delay, alice_delay))[indices]
+    if fading.caveats:
+        return _Bins(transform, indices, reach, variance, cross, leakage=0.0, overlap=1.0)
+    overlap = _largest_eigenvalue(transform, indices, variance["alice"], own["alice"])
+    return _Bins(transform, indices, reach, variance, cross, max(transform.leakage(reach), 1e-9), overlap)
 
 
 def _largest_eigenvalue(transform: DopplerTransform, indices: Ints, variances: Reals, correlation: Reals) -> float:
@@ -164,8 +240,8 @@ def _largest_eigenvalue(transform: DopplerTransform, indices: Ints, variances: R
     def times(vector: Complex) -> Complex:
         spectrum = np.zeros(transform.bins, complex)
         spectrum[indices] = vector.ravel() / deviations
-        filtered = fft.ifft(fft.fft(transform.adjoint(spectrum), size) * response)[probes - 1 : 2 * probes - 1]
-        return np.asarray(transform.apply(filtered)[indices] / deviations)
+        filtered = fft.ifft(fft.fft(transform.adjoint(spectrum), size) * response)
+        return np.asarray(transform.apply(filtered[probes - 1 : 2 * probes - 1])[indices] / deviations)
 
     matrix = LinearOperator((len(indices),) * 2, times, dtype=complex)
     start = np.random.default_rng(0).standard_normal(len(indices)) + 0j

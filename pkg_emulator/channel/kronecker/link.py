@@ -2,184 +2,169 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from pkg_emulator.channel.fading.choice import fading_of
-from pkg_emulator.channel.fading.interface import Motion
-from pkg_emulator.channel.geometry import assumed_statistics, channel_statistics, check_snr
-from pkg_emulator.channel.interface import ChannelModel, EvesUse, Link, Sampler
-from pkg_emulator.channel.kronecker.doppler_bins import doppler_model
+from pkg_emulator.channel.fading.interface import Drifting, spectral_density
+from pkg_emulator.channel.interface import EvesUse, Link, LinkFacts, Sampler
+from pkg_emulator.channel.kronecker import room
+from pkg_emulator.channel.kronecker.columns import Axes
+from pkg_emulator.channel.kronecker.doppler_bins import BinTable, bin_table, doppler_components, doppler_model
+from pkg_emulator.channel.kronecker.limits import fading_limit
 from pkg_emulator.channel.kronecker.literal import CompletedShortcut, LiteralSampler
-from pkg_emulator.channel.kronecker.mixture import fading_limit, subcarrier_model, unprocessed_model
-from pkg_emulator.channel.kronecker.setup import Setup
+from pkg_emulator.channel.kronecker.pair import Pair, roles
+from pkg_emulator.channel.kronecker.proof import Proof, best_proof
+from pkg_emulator.channel.kronecker.rates import pair_rates
 from pkg_emulator.channel.kronecker.shortcuts import BlockShortcut, MovingShortcut
 from pkg_emulator.channel.kronecker.static_room import phase_ceiling, room_limit
-from pkg_emulator.channel.kronecker.surface import Surface
-from pkg_emulator.channel.layout import BY_RIS, eve_is_beside_bob, layout_of
-from pkg_emulator.channel.rates import Rates, known_by_antenna, measured_kgr
-from pkg_emulator.channel.statistics import ChannelStatistics
-from pkg_emulator.channel.subcarriers import Subcarriers
-from pkg_emulator.scenario.settings import MAX_JAKES_DOPPLER, Settings
-from protocols.arrays import Complex, Reals
+from pkg_emulator.channel.kronecker.streams import components_of, probe_model
+from pkg_emulator.channel.kronecker.wiener import wiener_estimate
+from pkg_emulator.channel.layout import distances
+from pkg_emulator.channel.rates import Rates, measured_kgr
+from protocols.arrays import Complex
 from protocols.calibration.interface import SecrecyLimit
+from protocols.calibration.offsets import ODD_LAGS
 from protocols.preprocessing.components import Components
 from protocols.source import Model
 
 
-class KroneckerModel(ChannelModel):
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._real = settings, channel_statistics(settings)
-        check_snr(self._real, settings.channel.subcarriers)
-        self._assumed = assumed_statistics(settings, self._real)
-        self._fading = fading_of(settings, settings.channel.fading)
+@dataclass(frozen=True, eq=False)
+class _Analysis:
+    """What Eve knows of the columns under one transform."""
 
-    @property
-    def design_statistics(self) -> ChannelStatistics:
-        """Under a random schedule: a surface that gives, whatever its phases, what this one gives on average."""
-        new_in_every_sample = not self._fading.has_memory and self._settings.channel.subcarriers == 1
-        statistics = replace(self._assumed, first_hop_fades=new_in_every_sample)
-        if not self._settings.ris.has_random_phases:
-            return statistics
-        identity, cross, scene = np.eye(len(statistics.ris_correlation)), statistics.cross_ris, statistics.scene
-        if cross is not None:
-            cross = np.einsum("kmn,nm->k", cross, statistics.ris_correlation)[:, None, None] / len(identity) * identity
-        if self._fading.frozen:  # a path that never changes holds no key
-            scene = replace(scene, downlink_gain=0 * scene.downlink_gain, uplink_gain=0 * scene.uplink_gain)
-        return replace(
-            statistics, ris_correlation=identity, cross_ris=cross, scene=replace(scene, ris_taps=0 * scene.ris_taps)
-        )
-
-    def links(self, designs: Sequence[tuple[Complex, Complex]]) -> list[Link]:
-        return [self._link(w, v) for w, v in designs]
-
-    def _link(self, w: Complex, v: Complex) -> Link:
-        settings, surface = self._settings, Surface(self._real.ris_correlation, v)
-        random_schedule = settings.ris.has_random_phases and bool(v.any())
-        setup = Setup(settings, self._real, self._fading, Subcarriers.of(settings.channel), w, surface, random_schedule)
-        return KroneckerLink(setup, self._assumed)
+    axes: Axes
+    proof: Proof
+    bins: BinTable | None
+    """Where the transform also runs across time."""
 
 
 @dataclass(eq=False)
 class KroneckerLink(Link):
-    setup: Setup
-    assumed: ChannelStatistics
+    pair: Pair
+    literal: bool = False
 
     def __post_init__(self) -> None:
-        self.w, self.phases = self.setup.w, self.setup.surface.phases
-        self._models: dict[bool, tuple[Components, Model]] = {}
+        self.plan, self._fading = self.pair.plan, self.pair.scene.fading
+        self._is_static_room = self._fading.frozen and self.plan.schedule is not None
+        self._analyses: dict[tuple[bool, bool], _Analysis] = {}
+
+    @cached_property
+    def facts(self) -> LinkFacts:
+        gain, fading = self.pair.gain, self._fading
+        signal_w, mean_w = float(gain.powers[0]), float(abs(gain.mean[0]) ** 2)
+        return LinkFacts(
+            signal_w=signal_w,
+            mean_w=mean_w,
+            alice_noise_w=float(gain.alice_noise[0, 0].real),
+            bob_noise_w=float(gain.bob_noise[0, 0].real),
+            odd_lag_products=mean_w + signal_w * fading.correlation(ODD_LAGS),
+            has_memory=fading.has_memory and not self._is_static_room,
+            needs_decorrelation=self.plan.values * self.pair.scene.subcarriers.count > 1 or self._is_band_limited,
+            eves_use=self._eves_use,
+            is_frozen=fading.frozen and not self._is_static_room,
+        )
 
     @property
-    def signal_w(self) -> float:
-        return self.setup.signal_w
+    def _is_band_limited(self) -> bool:
+        return isinstance(self._fading, Drifting) and self._fading.hops()[0].frozen
 
     @property
-    def mean_w(self) -> float:
-        return abs(self.setup.mean_gain) ** 2
-
-    @property
-    def noises_w(self) -> tuple[float, float]:
-        return self.setup.noises_w
-
-    @property
-    def alice_leads(self) -> bool:
-        return self.setup.alice_leads
-
-    @property
-    def has_memory(self) -> bool:
-        return self.setup.fading.has_memory and not self.setup.is_static_room
-
-    @property
-    def needs_decorrelation(self) -> bool:
-        return self.setup.subcarriers.count > 1 or self.setup.settings.channel.fading == "jakes"
-
-    def sampler(self, other_phases: bool) -> Sampler:
-        """A shortcut wherever one is exact, unless the scenario asks for the literal matrices."""
-        setup = self.setup
-        if setup.settings.channel.sampler == "full" or setup.statistics.cross_direct is not None or setup.fading.frozen:
-            return LiteralSampler(setup)
-        papers_case = setup.statistics.scene.is_plain and not self.mean_w
-        usual = papers_case and eve_is_beside_bob(layout_of(setup.settings))
-        if setup.fading.has_memory:
-            return MovingShortcut(setup, other_phases) if usual else LiteralSampler(setup, through_beam=True)
-        if setup.random_schedule:
-            return LiteralSampler(setup)
-        return BlockShortcut(setup) if usual or (other_phases and papers_case) else CompletedShortcut(setup)
-
-    @property
-    def eves_uplink_gain(self) -> Reals:
-        return self.setup.statistics.scene.uplink_gain
-
-    @property
-    def eves_use(self) -> EvesUse:
-        if not self.setup.statistics.scene.is_plain:
+    def _eves_use(self) -> EvesUse:
+        if not self.pair.paths.is_papers_case:
             return "products"
-        return "both" if self.setup.is_static_room or self.setup.settings.channel.sampler == "full" else "downlink"
+        return "both" if self._is_static_room or self.literal or self.plan.shape[0] > 1 else "downlink"
 
-    def autocorrelation(self, lags: Reals) -> Reals:
-        fading = self.setup.fading
-        varying = fading.correlations(lags)[0] if isinstance(fading, Motion) else 0 * lags + fading.frozen
-        return np.asarray(self.mean_w + self.signal_w * varying)
+    def sampler(self, phases_change: bool) -> Sampler:
+        """A shortcut wherever one is exact, unless the scenario asks for the literal matrices."""
+        pair, plan, fading = self.pair, self.plan, self._fading
+        is_one_pilot = plan.shape[:2] == (1, 1)
+        is_papers_case = is_one_pilot and pair.paths.is_papers_case and not pair.gain.mean.any()
+        eve_is_beside_bob = distances(pair.scene.user_antennas_m[:1], pair.scene.eve.antennas_m).max() <= 1
+        if pair.paths.cross_covariances is not None or fading.frozen or (self.literal and not pair.has_lasting_room):
+            return LiteralSampler(pair)
+        if fading.has_memory:
+            if is_papers_case and eve_is_beside_bob and not self.literal:
+                return MovingShortcut(pair, phases_change)
+            return LiteralSampler(room.as_drawn(pair) if pair.has_lasting_room else pair, through_beams=True)
+        if not is_one_pilot or plan.schedule is not None:
+            return LiteralSampler(pair, through_beams=not is_one_pilot)
+        return (
+            BlockShortcut(pair) if is_papers_case and (eve_is_beside_bob or phases_change) else CompletedShortcut(pair)
+        )
 
     def rates(self) -> Rates:
-        rates = self.setup.rates
-        if not self.setup.is_static_room:
+        return self._rates
+
+    @cached_property
+    def _rates(self) -> Rates:
+        rates = pair_rates(self.pair)
+        if not self._is_static_room:
             return rates
-        return replace(rates, one_way_bits=min(rates.one_way_bits, 2 * phase_ceiling(self.setup)))
+        return replace(rates, one_way_bits=min(rates.one_way_bits, 2 * self.plan.values * phase_ceiling(self.pair)))
 
     def measured_kgr(self, alice: Complex, bob: Complex, eve: Sequence[Complex]) -> float | None:
-        by_the_ris = (self.setup.statistics.scene.neighbours == BY_RIS).any()
-        if self.setup.fading.has_memory or self.setup.flat_w or by_the_ris or len(alice) < 10:
+        pair = self.pair
+        is_plain = self.plan.values * self.plan.users == 1 and not pair.gain.flat_covariance.any()
+        if self._fading.has_memory or not is_plain or pair.paths.ris_taps.any() or len(alice) < 10:
             return None
-        return measured_kgr(alice, bob, eve, self.setup.subcarriers.basis[:, self.setup.audible_components])
+        return measured_kgr(alice, bob, eve, pair.scene.subcarriers.basis[:, : len(Axes.decorrelating(pair).gains)])
 
-    def model(self, decorrelate: bool) -> tuple[Components, Model] | None:
-        if self.setup.is_static_room:  # the parties cannot know their link's power beforehand
+    def eves_estimate(self, downlink: Complex, alice_is_reference: bool) -> Complex | None:
+        return wiener_estimate(self.pair, downlink, roles(alice_is_reference)[0]) if self.plan.values == 1 else None
+
+    def components(self, decorrelate: bool, alice_is_reference: bool) -> Components | None:
+        if self._is_static_room:  # the parties cannot know their link's power beforehand
             return None
-        if decorrelate not in self._models:
-            self._models[decorrelate] = self._model(decorrelate)
-        return self._models[decorrelate]
+        if isinstance(self._fading, Drifting) and self.plan.values > 1:
+            return None
+        decorrelate = decorrelate and not self._fading.frozen
+        analysis = self._analysis(decorrelate, alice_is_reference)
+        if analysis.bins is None:
+            return components_of(self.pair, analysis.axes, analysis.proof.columns, decorrelate)
+        return doppler_components(self.pair, analysis.axes, analysis.bins)
 
-    def _model(self, decorrelate: bool) -> tuple[Components, Model]:
-        setup = self.setup
-        if not decorrelate or setup.fading.frozen:
-            return unprocessed_model(setup)
-        return doppler_model(setup, setup.fading) if isinstance(setup.fading, Motion) else subcarrier_model(setup)
+    def model(self, components: Components, alice_is_reference: bool) -> Model:
+        analysis = self._analysis(components.across_subcarriers is not None, alice_is_reference)
+        if analysis.bins is None:
+            return probe_model(self.pair, analysis.axes, analysis.proof, components, alice_is_reference)
+        return doppler_model(self.pair, analysis.proof, analysis.bins, components)
 
-    def secrecy_limit(self) -> SecrecyLimit:
-        return room_limit(self.setup) if self.setup.is_static_room else fading_limit(self.setup)
+    def _analysis(self, decorrelate: bool, alice_is_reference: bool) -> _Analysis:
+        if (decorrelate, alice_is_reference) not in self._analyses:
+            pair = self.pair
+            axes = Axes.decorrelating(pair, self._height) if decorrelate else Axes.as_measured(pair)
+            one_component = self._fading.has_memory or not decorrelate
+            proof = best_proof(pair, axes, alice_is_reference, self.rates().joint_bits, one_component)
+            has_bins = decorrelate and isinstance(self._fading, Drifting) and self.plan.values == 1
+            bins = bin_table(pair, axes, proof, alice_is_reference) if has_bins else None
+            self._analyses[decorrelate, alice_is_reference] = _Analysis(axes, proof, bins)
+        return self._analyses[decorrelate, alice_is_reference]
 
-    def as_assumed(self) -> Link:
-        return self if self.assumed is self.setup.statistics else self._against(self.assumed)
+    @cached_property
+    def _height(self) -> float:
+        """About the gain of a transform across time: a narrow band gathers the power."""
+        nodes, weights = self._fading.nodes(self.pair.paths.antennas)
+        return max(1.0, float(weights @ spectral_density(self._fading, nodes) ** 2))
+
+    def secrecy_limit(self, alice_is_reference: bool) -> SecrecyLimit:
+        if self._is_static_room:
+            return room_limit(self.pair, roles(alice_is_reference)[0])
+        analysis = self._analysis(True, alice_is_reference)
+        return fading_limit(self.pair, analysis.axes, analysis.proof, alice_is_reference, self._height)
+
+    def expected(self) -> Link:
+        return self if self.pair.room is None else KroneckerLink(replace(self.pair, room=None), self.literal)
 
     def with_best_antenna(self) -> tuple[Link, int]:
-        statistics = self.setup.statistics
-        best = int(
-            known_by_antenna(self.setup.terms.total, len(statistics.kernel) - 1, statistics.noise_power_w).argmax()
-        )
-        return self._against(statistics.of_antenna(best)), best
-
-    def _against(self, eve: ChannelStatistics) -> Link:
-        return KroneckerLink(replace(self.setup, statistics=eve), self.assumed)
+        pair, best = self.pair, self.rates().best_antenna
+        kept = np.append(np.arange(pair.paths.user_antennas), pair.paths.user_antennas + best)
+        drawn = None if pair.room is None else np.vstack([pair.room[kept], pair.room[len(pair.paths.field) :]])
+        eve = replace(pair.scene.eve, antennas_m=pair.scene.eve.antennas_m[best : best + 1])
+        fewer = replace(pair, scene=replace(pair.scene, eve=eve), paths=pair.paths.of_receivers(kept), room=drawn)
+        return KroneckerLink(fewer, self.literal), best
 
     def notes(self) -> list[str]:
-        setup, settings = self.setup, self.setup.settings
-        if setup.is_static_room:
+        if self._is_static_room:
             return ["The SNR and the three rates are means over all rooms that could have been drawn; this is one."]
-        if settings.channel.fading != "gauss-markov" or setup.fading.frozen:
-            return []
-        note = "Gauss-Markov fading fills the whole band, so it holds more key than Jakes fading of the same Doppler"
-        if settings.channel.doppler_hz * settings.probing.interval_ms / 1e3 > MAX_JAKES_DOPPLER:
-            return [f"{note}."]
-        jakes = KroneckerLink(replace(setup, fading=fading_of(settings, "jakes")), self.assumed).rates().one_way_bits
-        own = self.rates().one_way_bits
-        if jakes >= own:
-            note = "Gauss-Markov fading usually holds more key than Jakes fading of the same Doppler, but not here"
-        return [f"{note}: a one-way rate of {own:.3g} bits a probe, against {jakes:.3g}."]
-
-    def why_nothing_is_new(self) -> str | None:
-        if not self.setup.fading.frozen or self.setup.random_schedule:
-            return None
-        if self.setup.settings.channel.fading == "static":
-            return 'a static channel holds nothing new after its first probe; try ris.schedule = "random"'
-        return "without Doppler the channel never changes; set channel.doppler_hz"
+        return []

@@ -1,4 +1,4 @@
-"""The scale of the reflected path.
+"""The variance of the reflected path, which is random.
 
 Given G·w the reflected gains are Gaussian, with a variance proportional to s = Σ μ_i·Exp(1), where the μ_i are
 the squared singular values of R_I^½·Φ·R_I^½. So the channel is a Gaussian mixture over s.
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pkg_emulator.channel.scene import Aperture
 from protocols.arrays import Complex, Reals
 
 _TAIL = 18.0
@@ -19,20 +20,20 @@ _TAIL = 18.0
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """A surface with correlation R_I, set to the phases v."""
+    """A surface with the correlation R_I = F·Fᵀ, set to the phases v."""
 
-    correlation: Reals
+    aperture: Aperture
     phases: Complex
 
-    @cached_property
+    @property
     def factor(self) -> Reals:
-        """F with F·Fᵀ = R_I, as narrow as R_I's rank. It serves as R_I^½, since white vectors have no direction."""
-        if len(self.correlation) == 0:
-            return self.correlation
-        from scipy.linalg.lapack import dpstrf
+        """F, (N, rank)."""
+        return self.aperture.factor
 
-        triangle, order, rank, _ = dpstrf(self.correlation, lower=True)
-        return np.asarray(np.tril(triangle[:, :rank])[np.argsort(order)])
+    @property
+    def top_share(self) -> float:
+        """The largest μ_i over their sum: about 1 over the number of the surface's independent modes."""
+        return float(self.powers[-1] / self.powers.sum())
 
     def mix(self, vectors: Complex, phases: Complex) -> Complex:
         """Fᵀ·Φ·F·x for each row x; `phases` is one row, or one for each."""
