@@ -7,6 +7,7 @@ has; a genie also gives her the component. Given the component, U is N(m, residu
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -131,7 +132,7 @@ class JointLoss:
 
     @classmethod
     def together(cls, losses: Sequence["JointLoss"]) -> "JointLoss":
-        sums = {
+        sums: dict[str, Any] = {
             name: sum(getattr(loss, name) for loss in losses)
             for name in ("values", "lost", "excess", "known", "mean", "scatter")
         }

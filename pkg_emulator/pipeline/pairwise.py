@@ -58,7 +58,8 @@ class Run:
 
         self.watch.enter("audit")
         model = knowledge.model
-        rates = replace(rates_of(link), measured_bits=self._measured_kgr(link), proved_bits=model and model.rate_bits)
+        proved_bits = None if model is None else model.rate_bits
+        rates = replace(rates_of(link), measured_bits=self._measured_kgr(link), proved_bits=proved_bits)
         reconciliation, key = data.Reconciliation(), data.Key()
         if not self.only_quantize:
             reconciliation = scoring.reconciliation(agreement)

@@ -11,7 +11,7 @@ from pkg_emulator.channel.plan import Pilot, ProbePlan
 from pkg_emulator.channel.scene import Scene
 from pkg_emulator.randomness import complex_normal, generator
 from pkg_emulator.simulation.link import Process
-from protocols.arrays import Complex, Reals
+from protocols.arrays import Complex, Reals, Samples
 from protocols.gaussian import square_root
 
 
@@ -130,6 +130,6 @@ def user_name(user: int) -> str:
     return f"User {user + 1}" if user else "Bob"
 
 
-def _times(values: Complex, matrix: Complex) -> Complex:
+def _times(values: Samples, matrix: Samples) -> Complex:
     """`values @ matrix`. Unlike BLAS, it makes the same sums for any number of probes."""
     return np.asarray(np.einsum("pfa,ab->pfb", values, matrix))

@@ -125,7 +125,7 @@ class Eve:
             self.overheard.transmitted = np.zeros((self._plan.timing.probes, 2, self._values), self._precision)
         sent = self.overheard.transmitted[burst].swapaxes(0, 1)
         sent[:] = self._for_each_value("transmit", returned, *shape[:2])
-        return self._amplitude * np.asarray(sent, complex).reshape(shape)
+        return np.asarray(self._amplitude * sent.astype(complex)).reshape(shape)
 
     def _for_each_value(self, method: str, returned: object, *shape: int) -> Complex:
         """What the attacker returned, with a last axis of Q·B·L·F values."""

@@ -157,7 +157,7 @@ class DrawnLink(Link):
 
     @property
     def _is_frozen(self) -> bool:
-        return np.count_nonzero(self._is_new) < 0.1 * len(self._in_use)
+        return bool(np.count_nonzero(self._is_new) < 0.1 * len(self._in_use))
 
     def rates(self) -> Rates:
         return replace(self._measured.rates, alice_is_reference=is_noisier(*self._noises_w))

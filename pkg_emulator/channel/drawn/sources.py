@@ -76,7 +76,7 @@ def plug_in_draws(
     part, sizes, rng = make(), Sizes.of(layout, across.count), generator(seed, "the channel")
     offsets = (np.arange(across.count) - (across.count - 1) / 2) * across.spacing_hz
     for start in itertools.count(0, sizes.chunk):
-        times_s = np.arange(start, start + sizes.chunk) * interval_s
+        times_s = np.asarray(np.arange(start, start + sizes.chunk) * interval_s)
         with blame(part, "draw"):
             returned = part.draw(
                 Request(**copy.deepcopy(vars(layout)), subcarriers_hz=offsets.copy(), times_s=times_s), rng

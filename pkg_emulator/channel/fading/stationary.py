@@ -20,9 +20,9 @@ import numpy as np
 from scipy import fft
 
 from pkg_emulator.channel.fading.interface import Antennas, Draws, Drifting, Fading, Sampling, Wave
-from pkg_emulator.channel.fading.kinds.static import Static
+from pkg_emulator.channel.fading.still import Static
 from pkg_emulator.randomness import complex_normal, generator
-from protocols.arrays import Complex, Ints, Reals
+from protocols.arrays import Complex, Ints, Reals, Samples
 
 FEWEST_NODES = 256
 _PERIODS = 4
@@ -43,7 +43,7 @@ class Lines(NamedTuple):
     def frequencies(self) -> Reals:
         return self.steps / self.period
 
-    def series(self, amplitudes: Complex, length: int) -> Complex:
+    def series(self, amplitudes: Samples, length: int) -> Complex:
         """Σ amplitude·exp(j2π·frequency·t) for t = 0 … length − 1, along the last axis."""
         spectrum = np.zeros((*amplitudes.shape[:-1], self.period), amplitudes.dtype)
         for first in range(0, len(self.steps), self.period):  # one fold at a time
@@ -137,7 +137,7 @@ def line_weights(lines: Lines, delays: Reals) -> Complex:
     return np.asarray(np.sqrt(lines.powers) * turns, np.complex64)
 
 
-def in_chunks(paths: Complex, shape: tuple[int, ...], chunk: int) -> Draws:
+def in_chunks(paths: Samples, shape: tuple[int, ...], chunk: int) -> Draws:
     """From (pilots, …, probes) to chunks of (chunk, pilots, *shape). The last one is filled up."""
     probes = paths.shape[-1]
     for start in range(0, probes, chunk):

@@ -5,6 +5,7 @@ correlate through the first part alone, and a receiver with itself in full.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class MatrixMoments(Moments):
         by_receiver = np.concatenate([bobs[None], bobs @ cross.direct.conj().swapaxes(1, 2)])
         direct = _covariance(by_receiver, signals.receiver, beam, np.sqrt(paths.downlink_gain[signals.receiver]))
         amplitudes = np.sqrt(paths.alice_hop_gain * paths.hop_gain[signals.receiver])
-        fields = vars(moments) | {"direct": direct}
+        fields: dict[str, Any] = vars(moments) | {"direct": direct}
         return cls(
             **fields, cross=cross, amplitudes=amplitudes, beam=beam, beam_covariance=beam_covariance(alice, plan.beams)
         )

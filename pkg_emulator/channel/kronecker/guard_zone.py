@@ -45,7 +45,7 @@ def guarded_paths(scene: Scene, paths: Paths) -> Paths:
     own = np.arange(users)
     copied = paths.of_receivers(np.concatenate([own, own]))
     is_stand_in = np.arange(2 * users) >= users
-    with_stand_ins = np.kron([[1, shared], [shared, 1]], among_users)
+    with_stand_ins = np.asarray(np.kron([[1, shared], [shared, 1]], among_users), float)
     stand_ins = replace(
         copied,
         stands_in=is_stand_in,

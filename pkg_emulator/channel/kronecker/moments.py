@@ -164,7 +164,7 @@ class Moments:
         return replace(
             self,
             signals=stacked,
-            direct=np.kron(across, self.direct),
+            direct=np.asarray(np.kron(across, self.direct), complex),
             hops=hops,
             mobile=self.mobile[original],
             mean_hops=self.mean_hops[original],

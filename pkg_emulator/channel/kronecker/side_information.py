@@ -167,9 +167,9 @@ def _gaussian_signals(pair: Pair, reference: str, revealed: Mask) -> Moments:
         return pair.moments(reference)
     # The other users' uplinks would help to cancel the direct paths that mask this user's. She is given that help.
     own, senders = pair.is_users[: paths.user_antennas], slice(paths.user_antennas)
-    among_senders = paths.direct_correlation[senders, senders] + 0j
-    left = np.linalg.eigvalsh(_hidden(among_senders, ~own)[np.ix_(own, own)])[0]
-    share = 1.0 if own.all() else max(left, 0) / np.linalg.eigvalsh(among_senders[np.ix_(own, own)])[-1]
+    among_senders = np.asarray(paths.direct_correlation[senders, senders], complex)
+    left = np.linalg.eigvalsh(_hidden(among_senders, ~own)[np.ix_(own, own)].real)[0]
+    share = 1.0 if own.all() else max(left, 0) / np.linalg.eigvalsh(among_senders[np.ix_(own, own)].real)[-1]
     weaker = replace(paths, uplink_gain=paths.uplink_gain * np.where(paths.mobile, share, 1)[:, None])
     return replace(pair, paths=weaker).moments(reference, uplinks=Uplinks.OF_USER)
 

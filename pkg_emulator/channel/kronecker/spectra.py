@@ -45,7 +45,7 @@ def spectral_covariance(pair: Pair, moments: Moments, frequencies: Reals) -> Com
         if pair.room is None:
             with_one_mover = with_one_mover + at_shift.product(at_shift.mobile_hops, moments.static_hops)
         covariance = covariance + wave.time * with_one_mover
-    return covariance
+    return np.asarray(covariance)
 
 
 def _under_random_phases(fading: Fading, moments: Moments, frequencies: Reals) -> Complex:

@@ -37,7 +37,7 @@ def room_limit(pair: Pair, reference: str) -> SecrecyLimit:
 
     first = np.flatnonzero(signals.pattern == 0)  # every pattern has phases of its own
     by_element = hops[:, signals.sender[first]] * hops[:, signals.receiver[first]] * signals.amplitude[first, None]
-    noise, own = diagonal(signals.noise)[first], np.count_nonzero(np.isin(first, signals.names[reference]))
+    noise, own = diagonal(signals.noise)[first], int(np.isin(first, signals.names[reference]).sum())
     if pair.plan.schedule is not None and pair.plan.schedule.phase_bits == 1:
         # Phases of ±1 are real, so the conjugates of her estimates are as good as further antennas.
         by_element, noise = np.hstack([by_element, by_element[:, own:].conj()]), np.append(noise, noise[own:])

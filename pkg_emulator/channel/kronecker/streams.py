@@ -60,7 +60,8 @@ def probe_model(pair: Pair, axes: Axes, proof: Proof, components: Components, al
     for group in components.groups:
         columns = group.places
         own = sources.marginal(marginal, columns, side.is_drawn, marginal.given_eve)
-        stream = StreamModel(2 * plan.timing.probes * width * len(columns), own, **sources.powers(columns))
+        power, spread = sources.powers(columns)
+        stream = StreamModel(2 * plan.timing.probes * width * len(columns), own, power=power, spread=spread)
         if plan.users > 1:
             stream = replace(stream, with_users=sources.marginal(marginal, columns, side.is_drawn, marginal.residual))
         if proved is not marginal or not are_independent or proved.known_power.any():
@@ -73,7 +74,7 @@ def probe_model(pair: Pair, axes: Axes, proof: Proof, components: Components, al
 
     memory = coherent_probes(fading.hops()[1], plan.timing.probes)
     has_flat_path = bool(pair.gain.flat_covariance.any())
-    fade_together = across.count if has_flat_path else 1
+    fade_together = float(across.count if has_flat_path else 1)
     if width > 1:
         fade_together *= float(across.gains @ across.gains) / width
     return Model(
@@ -152,12 +153,12 @@ class _Sources:
     axes: Axes
     alice_is_reference: bool
 
-    def powers(self, columns: Ints) -> dict[str, float]:
+    def powers(self, columns: Ints) -> tuple[float, float]:
         """`StreamModel.power` and `StreamModel.spread`."""
         axes = self.axes
         power_w = float(axes.power_w(roles(self.alice_is_reference)[0])[columns].mean())
         means = np.kron(axes.flat_amplitudes, self.pair.gain.mean @ axes.across_pilots.conj())[columns]
-        return {"power": power_w, "spread": 1 + float(np.mean(np.abs(means) ** 2)) / power_w}
+        return power_w, 1 + float(np.mean(np.abs(means) ** 2)) / power_w
 
     def marginal(self, table: Columns, columns: Ints, is_drawn: bool, residual: Reals) -> Source:
         """One sample taken alone. What the side information fixes of it counts as an independent Gaussian."""
