@@ -18,7 +18,7 @@ from pkg_emulator.beamforming.closed_form import dominant_beam, equal_phases, ra
 from pkg_emulator.beamforming.interface import Beamformer
 from pkg_emulator.beamforming.methods import Assg, Bsum
 from pkg_emulator.beamforming.objectives.secret_power import WorstAntenna
-from pkg_emulator.channel.statistics import ChannelStatistics
+from pkg_emulator.channel.kronecker.statistics import ChannelStatistics
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "beamforming"))
 from slsqp_reference import FAMILIES, link, slsqp, with_matrices

@@ -2,7 +2,6 @@
 
 import sys
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +10,8 @@ from threadpoolctl import threadpool_limits
 from pkg_emulator import emulate, load_scenario
 from pkg_emulator.beamforming.methods import Bsum
 from pkg_emulator.beamforming.objectives.choice import build_objective
-from pkg_emulator.channel.geometry import channel_statistics
-from pkg_emulator.channel.models import channel_model
-from pkg_emulator.channel.rates import key_rates
-from pkg_emulator.pipeline.loading import part_of, settings_of
+from pkg_emulator.channel.statistics import key_rates
+from pkg_emulator.pipeline.channels import Channels
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.beamforming.slsqp_reference import slsqp
@@ -25,7 +22,7 @@ def speed() -> None:
     """Both get the same draws and the same start, and the time to find that start counts for both."""
     for draws in (1000, 2000, 4000):
         scenario = load_scenario("reference", {"channel": PluggedKronecker, "channel.training_probes": draws})
-        learnt = channel_model(partial(part_of, scenario, "channel"), settings_of(scenario)).design_statistics
+        learnt = Channels.of(scenario).design_statistics
         rng, objective = np.random.default_rng(1), build_objective(learnt, "worst-antenna")
         start = time.process_time()
         ours = Bsum().design(learnt, rng).history_bits[-1]
@@ -39,7 +36,7 @@ def training() -> None:
     """The KGR of the learnt design under the true statistics, over that of the design which knows them."""
     for name in ("reference", "shadowed"):
         known = load_scenario(name, {"beamforming.start": "best"})
-        best, statistics, shares = emulate(known, stop_after="rates"), channel_statistics(settings_of(known)), []
+        best, statistics, shares = emulate(known, stop_after="rates"), Channels.of(known).design_statistics, []
         for draws in (30, 100, 300, 1000, 2000):
             learning = {"channel": PluggedKronecker, "channel.training_probes": draws, "probing.probes": 16}
             design = emulate(load_scenario(known, learning), stop_after="rates")._artifacts.beamformers

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from pkg_emulator import load_scenario
 from pkg_emulator.beamforming.objectives.secret_power import Objective, Point
-from pkg_emulator.channel.geometry import channel_statistics
-from pkg_emulator.channel.statistics import ChannelStatistics
+from pkg_emulator.channel.kronecker.statistics import ChannelStatistics
+from pkg_emulator.channel.scene import CrossCovariances
+from pkg_emulator.pipeline.channels import Channels
 from pkg_emulator.randomness import complex_normal
-from pkg_emulator.scenario.settings import Settings
 from protocols.arrays import Complex, Reals
 
 FAMILIES = ("hermitian", "twisted", "perturbed", "unitary")
@@ -20,7 +21,7 @@ FAMILIES = ("hermitian", "twisted", "perturbed", "unitary")
 def link(**tables: dict[str, Any]) -> ChannelStatistics:
     """The paper's settings, changed by `tables`."""
     channel = {"path_loss": "sqrt", **tables.pop("channel", {})}
-    return channel_statistics(Settings.model_validate({"channel": channel, **tables}))
+    return Channels.of(load_scenario({"channel": channel, **tables})).design_statistics
 
 
 def cross_covariance(family: str, size: int, rng: np.random.Generator) -> Complex:
@@ -46,7 +47,12 @@ def with_matrices(statistics: ChannelStatistics, family: str, seed: int) -> Chan
         else np.zeros((antennas, 0, 0), complex)
         for matrix in (statistics.ris_correlation, statistics.alice_correlation)
     )
-    return dataclasses.replace(statistics, cross_ris=ris, cross_direct=direct)
+    return with_cross_covariances(statistics, ris, direct)
+
+
+def with_cross_covariances(statistics: ChannelStatistics, ris: Complex, direct: Complex) -> ChannelStatistics:
+    paths = dataclasses.replace(statistics.paths, cross_covariances=CrossCovariances(ris, direct))
+    return dataclasses.replace(statistics, paths=paths)
 
 
 def slsqp(objective: Objective, start: Point, tolerance: float = 1e-6, scaled: bool = True) -> Point:

@@ -11,7 +11,7 @@ from beamforming.slsqp_reference import link
 from pkg_emulator.beamforming.choose import choose_beams
 from pkg_emulator.beamforming.interface import Beamformer, Design
 from pkg_emulator.beamforming.methods import BEAMFORMERS, Assg, Bsum, Iid
-from pkg_emulator.channel.rates import key_rates
+from pkg_emulator.channel.statistics import key_rates
 from pkg_emulator.errors import InputError
 from protocols.parts import PluginError
 
@@ -74,7 +74,7 @@ def test_a_plug_in_may_return_lists_a_history_and_less_power():
         ((W,), "returned tuple"),
         ((W, "v"), "not an array of numbers"),
         ((V, W), r"w of shape \(3,\).*expected \(2,\)"),
-        ((W, V[:, None]), r"v of shape \(3, 1\)"),
+        ((W, V[None]), r"v of shape \(1, 3\)"),
         ((W * np.nan, V), "NaN"),
         ((W * 0, V), "= 0 W"),
         ((W * 10, V), "= 2 W.*at most 0.1 W"),

@@ -8,7 +8,7 @@ from pkg_emulator.beamforming.choose import choose_beams
 from pkg_emulator.beamforming.closed_form import random_beam, random_phases
 from pkg_emulator.beamforming.methods import Bsum
 from pkg_emulator.beamforming.objectives.choice import build_objective
-from pkg_emulator.channel.rates import key_rates
+from pkg_emulator.channel.statistics import key_rates
 from pkg_emulator.randomness import complex_normal
 
 PLACES = {"aside": [4, 45, 3], "by Bob": None, "by Alice": [0, 0.02, 6], "by the RIS": [0.02, 40, 3]}

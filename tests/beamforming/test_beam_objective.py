@@ -11,7 +11,8 @@ from pkg_emulator.beamforming.objectives.secret_power import WorstAntenna
 from pkg_emulator.beamforming.search.joint import Chart
 from pkg_emulator.beamforming.search.quasi_newton import InverseHessian
 from pkg_emulator.channel.correlation import alice_correlation
-from pkg_emulator.channel.rates import key_rates, measured_kgr
+from pkg_emulator.channel.rates import measured_kgr
+from pkg_emulator.channel.statistics import key_rates
 from pkg_emulator.randomness import complex_normal
 
 every_objective = pytest.mark.parametrize("name", ["worst-antenna", "combined"])
@@ -108,9 +109,9 @@ def test_the_rate_is_that_of_a_literal_draw_with_complex_cross_covariances():
         eve = [bob @ a.T + complex_normal(rng, *bob.shape) @ r.T for a, r in zip(maps, rests, strict=True)]
         return np.array([bob, *eve])
 
-    incident = s.ris_root @ complex_normal(rng, count, 6, 4) @ s.alice_root @ w
-    reflected = (receivers(s.cross_ris.conj()) @ s.ris_root * point.v * incident).sum(axis=-1)
-    direct = receivers(s.cross_direct.conj().swapaxes(1, 2)) @ s.alice_root @ w
+    incident = s.ris.root @ complex_normal(rng, count, 6, 4) @ s.alice.root @ w
+    reflected = (receivers(s.cross_ris.conj()) @ s.ris.root * point.v * incident).sum(axis=-1)
+    direct = receivers(s.cross_direct.conj().swapaxes(1, 2)) @ s.alice.root @ w
     gains = np.sqrt(s.reflected_gain)[:, None] * reflected + np.sqrt(s.direct_gain)[:, None] * direct
     heard = gains + np.sqrt(s.noise_power_w) * complex_normal(rng, *gains.shape)
     alice = gains[0] + np.sqrt(s.alice_noise_w(w)) * complex_normal(rng, count)

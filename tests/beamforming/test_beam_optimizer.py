@@ -4,22 +4,22 @@ import dataclasses
 import itertools
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
-from beamforming.slsqp_reference import FAMILIES, link, slsqp, with_matrices
+from beamforming.slsqp_reference import FAMILIES, link, slsqp, with_cross_covariances, with_matrices
 
+from pkg_emulator import load_scenario
 from pkg_emulator.beamforming.choose import choose_beams
 from pkg_emulator.beamforming.closed_form import dominant_beam, equal_phases, random_beam, random_phases
 from pkg_emulator.beamforming.interface import round_phases
 from pkg_emulator.beamforming.methods import Aligned, Assg, Bsum
 from pkg_emulator.beamforming.objectives.choice import build_objective
 from pkg_emulator.beamforming.search.certificate import blocks_are_optimal
-from pkg_emulator.channel.geometry import channel_statistics
-from pkg_emulator.channel.rates import key_rates
-from pkg_emulator.scenario.settings import Settings
+from pkg_emulator.channel.statistics import key_rates
+from pkg_emulator.pipeline.channels import Channels
+from pkg_emulator.pipeline.scenes import watts
 
 ROOT = Path(__file__).parents[2]
 OFFSETS = {"offsets_wavelengths": [(0.1, 0), (0, 0.25), (-0.4, 0.3)]}
@@ -71,7 +71,7 @@ def test_a_false_peak_is_noticed_and_left():
     scalar = link(alice={"correlation": 0.5}, ris={"elements": (5, 4)}, eve={"antennas": 2})
     bands = [np.eye(n) + 0.1 * np.eye(n, k=1) for n in (20, 15)]
     ris, direct = (np.array([0.99 * band / np.linalg.norm(band, 2)] * 2, complex) for band in bands)
-    statistics = dataclasses.replace(scalar, cross_ris=ris, cross_direct=direct)
+    statistics = with_cross_covariances(scalar, ris, direct)
     stuck, stuck_rate = run(Bsum(restarts=0), statistics)
     objective = build_objective(statistics, "worst-antenna")
     assert not blocks_are_optimal(objective, objective.of(stuck.w, stuck.v))
@@ -154,7 +154,7 @@ def test_one_bit_phases_match_an_exhaustive_search(seed):
     ],
 )
 def test_extremes_are_sound(snr_db, objective, tables, family):
-    statistics = link(channel={"noise_dbm": -30 - snr_db}, **(SMALL | tables))
+    statistics = dataclasses.replace(link(**(SMALL | tables)), noise_power_w=watts(-30 - snr_db))
     if family:
         statistics = with_matrices(statistics, family, 0)
     for start in ("best", "random"):
@@ -164,10 +164,8 @@ def test_extremes_are_sound(snr_db, objective, tables, family):
 
 
 def test_the_bundled_scenario_beats_the_closed_form_and_is_reproducible(tmp_path):
-    tables = tomllib.loads((ROOT / "scenarios/anisotropic-eve.toml").read_text(encoding="utf-8"))
-    bundled = ROOT / "scenarios" / tables["eve"]["cross_covariance"]
-    tables["eve"]["cross_covariance"] = str(bundled)
-    statistics = channel_statistics(Settings.model_validate(tables))
+    bundled = ROOT / "scenarios/anisotropic-eve.npz"
+    statistics = Channels.of(load_scenario("anisotropic-eve")).design_statistics
     rates = [run(part(objective="combined"), statistics)[1] for part in (Aligned, Bsum)]
     assert rates == pytest.approx([1.41, 3.98], abs=0.01)
 
