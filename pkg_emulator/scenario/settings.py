@@ -140,6 +140,7 @@ class Users(Table):
     positions_m: tuple[_Position, ...] = _key(
         (), "x, y, z of further users beside Bob, with radios like his", max_length=MAX_USERS - 1
     )
+    objective: Literal["worst", "sum"] = _key("worst", "`bsum` raises the worst user's rate, or the sum of all")
 
 
 class Ris(Table):
