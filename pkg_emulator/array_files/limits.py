@@ -11,7 +11,11 @@ MAX_MAGNITUDE = 1e60
 """Of a sample, so that its fourth power is still a finite number."""
 
 
+class PastLimitError(InputError):
+    """A source is too large."""
+
+
 def require_within(label: str, count: int, limit: int, unit: str) -> None:
     """Refuse the source called `label` where it has more than `limit` of `unit`."""
     if count > limit:
-        raise InputError(f"{label} is past the limit of {limit:,} {unit}; save only the part that you need")
+        raise PastLimitError(f"{label} is past the limit of {limit:,} {unit}; save only the part that you need")

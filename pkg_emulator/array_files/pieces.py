@@ -61,7 +61,7 @@ def _of_hdf5(path: Path) -> dict[str, Stored]:
 def _of_older_mat(path: Path) -> dict[str, Stored]:
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is too large to be read whole; save it with save(name, '-v7.3')")
-    arrays = read_mat(str(path), path.read_bytes())
+    arrays = read_mat(str(path), path.read_bytes()).arrays
     return {name: Stored(array.shape, partial(_slices, array), from_matlab=True) for name, array in arrays.items()}
 
 

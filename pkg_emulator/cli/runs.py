@@ -58,6 +58,8 @@ def run(source: str, json_path: str | None, out: str | None, **settings: Any) ->
 @click.option("--bob-column", metavar="C", help="The same for Bob.")
 @click.option("--eve-column", metavar="C", help="The same for Eve; by default all of hers.")
 @click.option("--join", metavar="C", help="The column to align by; or `time`, or `row`.")
+@click.option("--shift", type=int, metavar="N", help="Bob's row i goes with Alice's row i + N; by default it is found.")
+@click.option("--where", multiple=True, metavar="C=VALUE", help="Keep only the rows of this sender or tag.")
 @click.option("--missing", multiple=True, metavar="VALUE", help="What the logger writes for a lost sample.")
 @options.scenario_options
 @_outputs

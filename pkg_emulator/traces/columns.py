@@ -1,7 +1,7 @@
 """Which columns hold each party's signal. Where that would be a guess, the candidates are listed."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from pkg_emulator.errors import InputError, suggestion
 from pkg_emulator.traces.formats import names
 from pkg_emulator.traces.formats.table import Column, Origin, Table, listing
 from pkg_emulator.traces.formats.times import DAY
+from protocols.arrays import Complex
 
 Choice = str | int
 """A column's name, or its number from 0."""
@@ -21,6 +22,9 @@ Choices = Choice | Sequence[Choice]
 _FEWEST_UNNAMED = 8
 """So many columns without names are taken for subcarriers."""
 _IMAGINARY = {"re": "im", "real": "imag", "i": "q"}
+_MAGNITUDE = {"mag", "magnitude", "magnitudes", "amp", "ampl", "amplitude", "amplitudes", "abs"}
+_PHASE = {"phase", "phases", "pha", "ph", "angle", "ang", "arg"}
+_UNITS = {"db", "deg", "degrees", "rad", "radians"}
 
 
 def matching(table: Table, choice: Choice) -> list[Column]:
@@ -49,21 +53,54 @@ def named(table: Table, choice: Choice, option: str) -> list[Column]:
 
 
 def with_complex_columns(table: Table) -> Table:
-    """The table with one more column for each pair such as `csi_re` and `csi_im`, which takes their place."""
+    """The table with one more column for each pair that makes a complex number, which takes their place.
+
+    Such pairs are `csi_re` and `csi_im`, or `sc1 magnitude` and `sc1 phase`.
+    """
     columns = list(table.columns)
-    by_words = {tuple(names.words(column.name)): column for column in columns}
+    for name, first, second, values in (*_cartesian_pairs(table), *_polar_pairs(table)):
+        parts = first.number, second.number
+        columns.append(Column(table.origin, len(columns), name or "complex", values, "signal", parts))
+        for part in first, second:
+            columns[part.number] = replace(part, declared="part")
+    return replace(table, columns=tuple(columns))
+
+
+def _cartesian_pairs(table: Table) -> Iterator[tuple[str, Column, Column, Complex]]:
+    by_words = {tuple(names.words(column.name)): column for column in table.columns}
     for words, real in by_words.items():
-        partner = tuple(_IMAGINARY.get(word, word) for word in words)
-        imaginary = by_words.get(partner)
+        imaginary = by_words.get(tuple(_IMAGINARY.get(word, word) for word in words))
         if imaginary is None or imaginary is real or real.kind != "signal" or imaginary.kind != "signal":
             continue
         values = np.zeros(table.rows, np.complex128)
         values.real, values.imag = real.values().real, imaginary.values().real
-        name = " ".join(word for word in words if word not in _IMAGINARY) or "complex"
-        columns.append(Column(table.origin, len(columns), name, values, "signal"))
-        for part in real, imaginary:
-            columns[part.number] = replace(part, declared="part")
-    return replace(table, columns=tuple(columns))
+        yield " ".join(word for word in words if word not in _IMAGINARY), real, imaginary, values
+
+
+def _polar_pairs(table: Table) -> Iterator[tuple[str, Column, Column, Complex]]:
+    """A magnitude is in dB if it is ever negative, and a phase in degrees if it passes a full turn in radians."""
+
+    def by_stem(vocabulary: set[str]) -> dict[str, Column]:
+        found = {}
+        for column in table.columns:
+            words = names.words(column.name)
+            if vocabulary.intersection(words) and column.kind == "signal":
+                found[" ".join(word for word in words if word not in vocabulary | _UNITS)] = column
+        return found
+
+    magnitudes, phases = by_stem(_MAGNITUDE), by_stem(_PHASE)
+    stems = [stem for stem in magnitudes if stem in phases and magnitudes[stem] is not phases[stem]]
+    sizes = [magnitudes[stem].values(notes=[]).real for stem in stems]
+    angles = [phases[stem].values(notes=[]).real for stem in stems]
+    any_negative = any((size < 0).any() for size in sizes)
+    beyond_a_turn = any((np.abs(angle) > 6.3).any() for angle in angles)
+    for stem, size, angle in zip(stems, sizes, angles, strict=True):
+        said = {*names.words(magnitudes[stem].name), *names.words(phases[stem].name)}
+        in_degrees = bool(said & {"deg", "degrees"}) or (beyond_a_turn and not said & {"rad", "radians"})
+        with np.errstate(all="ignore"):
+            amplitude = 10 ** (size / 20) if any_negative or "db" in said else size
+            values = amplitude * np.exp(1j * (np.radians(angle) if in_degrees else angle))
+        yield stem, magnitudes[stem], phases[stem], values
 
 
 def with_one_clock(table: Table) -> Table:
@@ -98,7 +135,7 @@ def with_one_clock(table: Table) -> Table:
 def end_to_end(table: Table) -> Table:
     """The table as one series, read row after row. A log with CSI among its fields stays as it is."""
     signals = [column for column in table.of_kind("signal") if not names.says(column.name, names.METADATA)]
-    if any(column.name == "csi[0]" and column.number for column in signals):
+    if table.signal or any(column.name == "csi[0]" and column.number for column in signals):
         return table
     if not signals:
         raise _no_signal(table)
@@ -113,6 +150,8 @@ def party_columns(table: Table, party: str, choice: Choices | None, taken: Seque
     option = f"--{party}-column"
     if choice is not None:
         return _signals(table, choice, option)
+    if table.signal and not taken:
+        return [table.columns[number] for number in table.signal]
     used = set(taken)
     free = [column for column in table.of_kind("signal") if column not in used]
     found = _likeliest(_own(free, party) or [c for c in free if not names.belongs_to(c.name, "eve")] or free)
@@ -137,6 +176,8 @@ def pair_columns(
     table: Table, alice: Choices | None, bob: Choices | None, eve: list[Column]
 ) -> tuple[list[Column], list[Column]]:
     """Alice's and Bob's signals in one table. Of just two columns without their names, hers is the first."""
+    if table.signal and alice is None and bob is None:
+        raise InputError(f"{table.label} is what one radio measured: {table.form}. Give Bob's file after Alice's")
     hers = set(eve)
     free = [column for column in table.of_kind("signal") if column not in hers]
     if len(free) < 2 and (alice is None or bob is None):
@@ -165,20 +206,29 @@ def eve_columns(table: Table, choice: Choices | None, own_file: bool) -> list[Co
     signals = table.of_kind("signal")
     if not own_file:
         return _own(signals, "eve")
+    if table.signal:
+        return [table.columns[number] for number in table.signal]
     if not signals:
         raise _no_signal(table)
     return _own(signals, "eve") or _likeliest(signals)
 
 
 def _own(columns: list[Column], party: str) -> list[Column]:
-    return [column for column in columns if names.belongs_to(column.name, party)]
+    """Beside `rssi_c`, the letters of `rssi_a` and `rssi_b` stand for antennas."""
+    antennas = any(names.words(column.name)[-2:] == ["rssi", "c"] for column in columns)
+    candidates = [column for column in columns if not antennas or names.says(column.name, names.PARTIES)]
+    return [column for column in candidates if names.belongs_to(column.name, party)]
 
 
 def _likeliest(columns: list[Column]) -> list[Column]:
     """CSI comes before a signal strength, and that before any other column."""
-    named = [column for column in columns if names.says(column.name, names.SIGNAL)]
+    named = [column for column in columns if names.says(column.name.rpartition(".")[2], names.SIGNAL)]
+    named = named or [column for column in columns if names.says(column.name, names.SIGNAL)]
     plain = [column for column in columns if not names.says(column.name, names.METADATA)]
-    return [column for column in named if column.name.startswith("csi[")] or named or plain or columns
+    joined = [column for column in columns if column.parts]
+    if len(joined) >= _FEWEST_UNNAMED:
+        return joined
+    return [column for column in named if re.search(r"(?:^|\.)csi\[", column.name)] or named or plain or columns
 
 
 def _each(table: Table, choice: Choices, option: str) -> list[Column]:

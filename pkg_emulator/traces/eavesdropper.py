@@ -1,7 +1,7 @@
 """Eve's trace in every form that may help her. She is taken to find her own clock's and carrier's errors."""
 
-import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,78 +9,124 @@ from pkg_emulator.errors import InputError
 from pkg_emulator.scenario.settings import Trace
 from pkg_emulator.traces.formats.cells import Samples
 from pkg_emulator.traces.load import Trace as Loaded
+from pkg_emulator.traces.other_domains import magnitudes_from_products
 from pkg_emulator.traces.treatment import as_columns, side_by_side, treat, window_mean
 from protocols.arrays import Ints, Reals
 from protocols.parts import fault
 from protocols.preprocessing.interface import Preprocessor, changes_values, preprocess
 from protocols.preprocessing.standard import WithoutRadioErrors
-from protocols.secrecy.estimated.clues import Outside
 from protocols.secrecy.estimated.invariants import matched_by_packet, retuned
 from protocols.secrecy.estimated.public import Public
-from protocols.secrecy.estimated.series import BEYOND_CHANCE, agreements, filled
+from protocols.secrecy.estimated.series import BEYOND_CHANCE, cross_correlation, filled
+from protocols.secrecy.estimated.stream_predictor import SideInformation
 
 _DRIFT_REACH = 32
-_MOST_FOLLOWED, _MOST_MULTIPLIED = 64, 4
+_MOST_FOLLOWED = 64
 _STRETCH, _SLIP = 128, 32
 """Her shift is found anew for each stretch of samples, at most this far from the last one's."""
 _BEYOND_CHANCE_NEARBY = 4.5
 """In standard deviations, for the best of the few shifts that a stretch tries."""
 
 
-def outside_knowledge(trace: Loaded, settings: Trace, preprocessor: Preprocessor) -> Outside:
-    """With a row for each row that the `preprocessor` makes of Alice's treated samples. Eve runs it on hers too."""
-    alice = trace.alice.reshape(len(trace.alice), -1)
+class Overheard(NamedTuple):
+    """All that Eve is given, with a row for each pair."""
+
+    records: list[Samples]
+    """Her own signals, and those in the parties' logs that they do not use; each (pairs, columns)."""
+    public: Public
+
+    @classmethod
+    def of(cls, trace: Loaded) -> "Overheard":
+        records = [record for record in (trace.eve, trace.further) if record is not None]
+        return cls(records, Public(trace.columns, trace.clocks))
+
+
+def side_information(
+    alice: Samples, overheard: Overheard, settings: Trace, preprocessor: Preprocessor
+) -> SideInformation:
+    """With a row for each row that the `preprocessor` makes of Alice's treated samples. Eve runs it on hers too.
+
+    `alice` is Alice's log, (pairs, subcarriers).
+    """
     treated, rows = treat(alice, settings), slice(None, None, settings.decimate)
     ours = preprocess(preprocessor, treated)
-    in_step, trend = len(ours) == len(treated), None
-    public = Public(trace.columns, trace.clocks).rows(rows) if in_step else Public()
+    keeps_rows = len(ours) == len(treated)
+    public = overheard.public.rows(rows) if keeps_rows else Public()
+    trend = None
     if settings.detrend and ours.shape == treated.shape and ours.shape[1] == 1:
         trend = as_columns(alice[rows] - treated)[:, : 1 + np.iscomplexobj(ours)]
     elif settings.detrend:
         trend = np.zeros((len(ours), 1))
-    if not (records := [record for record in (trace.eve, trace.further) if record is not None]):
-        return Outside(public, trend=trend)
-    eve = side_by_side(records)
-    for first in range(0, eve.shape[1] - alice.shape[1] + 1, alice.shape[1]):
-        matched = matched_by_packet(np.nan_to_num(eve[:, first : first + alice.shape[1]]), alice)
-        eve = eve if matched is None else side_by_side([eve, matched])
+    if not overheard.records:
+        return SideInformation(public, trend=trend)
+
+    heard = side_by_side(overheard.records)
+    estimates = _estimates_of(alice, overheard.records)
+    eve = side_by_side([heard, *estimates])
     forms = _forms(eve, alice[:, alice.shape[1] // 2], settings)
     if not changes_values(preprocessor):
-        return Outside(public, forms, eve[rows], trend)
-    heard = filled(eve.real) + 1j * filled(eve.imag) if np.iscomplexobj(eve) else filled(eve.real)
-    if eve.shape[1] % alice.shape[1] and isinstance(preprocessor, WithoutRadioErrors):
-        theirs = [preprocess(preprocessor, treat(heard, settings))]  # she has other subcarriers
-    else:
-        heard = heard.astype(complex) if np.iscomplexobj(alice) else heard.real
-        alike = np.hsplit(heard, range(alice.shape[1], eve.shape[1] + 1, alice.shape[1]))[:-1]
-        theirs = [preprocess(preprocessor, treat(table, settings)) for table in alike]
+        return SideInformation(public, forms, eve[rows], trend)
+
+    like_alices = _in_blocks(_without_gaps(heard), alice)
+    if heard.shape[1] % alice.shape[1] and isinstance(preprocessor, WithoutRadioErrors):
+        like_alices = [_without_gaps(heard)]  # she has other subcarriers
+    like_alices += [block for estimate in estimates for block in _in_blocks(estimate, alice)]
+    theirs = [preprocess(preprocessor, treat(table, settings)) for table in like_alices]
     if any(len(table) != len(ours) for table in theirs):
         raise fault(preprocessor, "returned different shapes for Alice's samples and for Eve's")
-    processed = [_forms(np.hstack(theirs), ours[:, ours.shape[1] // 2], Trace())] if theirs else []
-    if not in_step and not processed:
+    tables = [_forms(np.hstack(theirs), ours[:, ours.shape[1] // 2], Trace())] if theirs else []
+    if keeps_rows:
+        return SideInformation(public, np.hstack([*tables, forms]), eve[rows], trend)
+    if not tables:
         raise InputError(f"the preprocessor \"{preprocessor.name}\" needs Eve's trace to have Alice's subcarriers")
-    return Outside(public, np.hstack(processed + [forms] * in_step), eve[rows] if in_step else None, trend)
+    return SideInformation(public, tables[0], None, trend)
+
+
+def _estimates_of(alice: Samples, records: list[Samples]) -> list[Samples]:
+    """What Eve can make of Alice's CSI, each of its shape: by undoing her radio's errors, and from another domain."""
+    heard = np.nan_to_num(side_by_side(records))
+    width = alice.shape[1]
+    blocks = [heard[:, first : first + width] for first in range(0, heard.shape[1] - width + 1, width)]
+    found = [matched_by_packet(block, alice) for block in blocks]
+    if np.iscomplexobj(heard) and heard.shape[1] > 1:
+        for record in [heard, *blocks] if len(blocks) > 1 else [heard]:
+            found.append(magnitudes_from_products(record.astype(complex), alice))
+        if np.iscomplexobj(alice) and width > 1:
+            for transform in (np.fft.fft, np.fft.ifft):
+                found += [matched_by_packet(transform(block, width), alice) for block in blocks or [heard]]
+    return [estimate for estimate in found if estimate is not None]
+
+
+def _without_gaps(record: Samples) -> Samples:
+    return filled(record.real) + 1j * filled(record.imag) if np.iscomplexobj(record) else filled(record.real)
+
+
+def _in_blocks(record: Samples, alice: Samples) -> list[Samples]:
+    """Tables of Alice's width and type. Columns that fill none are left out."""
+    record = record.astype(complex) if np.iscomplexobj(alice) else record.real
+    width = alice.shape[1]
+    return [record[:, first : first + width] for first in range(0, record.shape[1] - width + 1, width)]
 
 
 def _forms(eve: Samples, alice: Samples, settings: Trace) -> Reals:
-    """Her samples as the parties treat theirs: also as magnitudes, retuned, realigned, without her own drift, and
-    smoothed over the samples that the parties skip. A row for each of Alice's treated samples."""
+    """Her samples as the parties treat theirs, with a row for each of Alice's treated samples.
+
+    They are also given as magnitudes, without a carrier offset, realigned, without her own drift, and smoothed over
+    the samples that the parties skip.
+    """
     own = as_columns(eve)
     if np.iscomplexobj(eve):
         own = np.hstack([own, np.abs(eve), *map(as_columns, retuned(eve, alice))])
-        if not np.iscomplexobj(alice) and 1 < eve.shape[1] <= _MOST_MULTIPLIED:  # for the power of any sum of them
-            products = (first * second.conj() for first, second in itertools.combinations_with_replacement(eve.T, 2))
-            own = np.hstack([own, *map(as_columns, products)])
     if (shifts := _shifts(as_columns(alice)[:, 0], own[:, :: 1 + own.shape[1] // _MOST_FOLLOWED])).any():
         rows = np.arange(len(own)) + shifts
         own = np.hstack([own, np.where((rows >= 0) & (rows < len(own)), own.T[:, rows % len(own)], np.nan).T])
-    forms = [
-        own[:, :0] if own.shape[1] > 2 * _MOST_FOLLOWED else own - window_mean(own, -_DRIFT_REACH, _DRIFT_REACH + 1)
-    ]
+    forms = []
+    if own.shape[1] <= 2 * _MOST_FOLLOWED:
+        forms.append(own - window_mean(own, -_DRIFT_REACH, _DRIFT_REACH + 1))
     if settings.decimate > 1:
         reaches = {math.ceil(settings.decimate / share) for share in (2, 8, 32)}
         forms += [window_mean(own, -reach, reach + 1) for reach in sorted(reaches)]
-    return np.hstack([treat(own, settings).real, np.hstack(forms)[:: settings.decimate].real])
+    return np.hstack([treat(own, settings).real, *(form[:: settings.decimate].real for form in forms)])
 
 
 def _shifts(alice: Reals, eve: Reals) -> Ints:
@@ -90,7 +136,7 @@ def _shifts(alice: Reals, eve: Reals) -> Ints:
     """
     n = len(alice)
     ours, theirs = (np.nan_to_num(np.diff(series, axis=0, prepend=series[:1])) for series in (alice, eve))
-    lags, overall = agreements(ours[:, None], theirs)
+    lags, overall = cross_correlation(ours[:, None], theirs)
     usual = shift = -int(lags[overall.argmax()]) if overall.max() > BEYOND_CHANCE else 0
     shifts = np.empty(n, np.int64)
     for start in range(0, n, _STRETCH):

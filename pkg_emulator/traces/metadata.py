@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 
 from pkg_emulator.errors import InputError
+from pkg_emulator.traces.alignment.keys import unwrapped
 from pkg_emulator.traces.formats import names
 from pkg_emulator.traces.formats.cells import Samples
 from pkg_emulator.traces.formats.table import Column, Table, listing
@@ -34,7 +35,7 @@ def other_columns(
     used = set(signals)
     for table, rows in tables:
         given = []
-        others = [column for column in table.columns if column not in used and column.kind != "part"]
+        others = [column for column in table.columns if not _is_in_use(column, table, used)]
         for column in others:
             values = np.where(rows < 0, np.nan, _as_numbers(column)[rows])
             present = values[~np.isnan(values)]
@@ -52,14 +53,20 @@ def other_columns(
     return found, clocks, further
 
 
+def _is_in_use(column: Column, table: Table, used: set[Column]) -> bool:
+    """A part has gone into another column. Where a part is the signal, the whole is no further knowledge."""
+    return column in used or column.kind == "part" or any(table.columns[part] in used for part in column.parts)
+
+
 def _as_numbers(column: Column) -> Samples:
     """Words are numbered. So is a column that cannot be read as numbers."""
     try:
         if column.kind in ("sequence", "time"):
             times = column.positions()[0]
-            steps = np.diff(times[np.isfinite(times)])
-            if column.kind == "sequence" and np.isfinite(times).all() and 0 < np.mean(steps < 0) < 0.1:
-                times = np.unwrap(times, period=2.0 ** int(np.abs(times).max()).bit_length())
+            present = np.abs(times) < 1e60
+            if present.any():
+                times = times.copy()
+                times[present] = unwrapped(times[present], column.kind)[0]
             return np.where(np.abs(times) < 1e60, times, np.nan)
         if column.kind != "text":
             values = column.values()

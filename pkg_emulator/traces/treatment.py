@@ -43,23 +43,34 @@ def as_columns(samples: Samples) -> Reals:
 
 def correlation(first: Reals, second: Reals) -> float | None:
     """Pearson's r of two (n, parts) tables over the rows without gaps; `None` where one never changes."""
-    both = ~np.isnan(first + second).any(axis=1)
-    if both.sum() < 2 or not np.ptp(first[both], axis=0).any() or not np.ptp(second[both], axis=0).any():
+    first, second = _without_gaps(first, second)
+    if len(first) < 2 or (first == first[0]).all() or (second == second[0]).all():
         return None
-    a, b = (table[both] / np.abs(table[both]).max() for table in (first, second))
-    a, b = (a - a.mean(axis=0)).ravel(), (b - b.mean(axis=0)).ravel()
-    return float(np.clip(a @ b / max(np.linalg.norm(a) * np.linalg.norm(b), 1e-300), -1, 1))
+    a, b = (table / max(table.max(), -table.min()) for table in (first, second))
+    a -= a.mean(axis=0)
+    b -= b.mean(axis=0)
+    return float(np.clip(np.vdot(a, b) / max(np.linalg.norm(a) * np.linalg.norm(b), 1e-300), -1, 1))
 
 
 def median_disagreement(first: Reals, second: Reals) -> float | None:
     """The BDR of the rule "above one's own median", over the rows without gaps."""
-    both = ~np.isnan(first + second).any(axis=1)
-    if not both.any():
+    first, second = _without_gaps(first, second)
+    if not len(first):
         return None
-    a, b = (table[both] > np.median(table[both], axis=0) for table in (first, second))
-    return float(np.mean(a != b))
+    return float(np.mean((first > _medians(first)) != (second > _medians(second))))
+
+
+def _without_gaps(first: Reals, second: Reals) -> tuple[Reals, Reals]:
+    gaps = np.isnan(first).any(axis=1) | np.isnan(second).any(axis=1)
+    return (first[~gaps], second[~gaps]) if gaps.any() else (first, second)
+
+
+def _medians(table: Reals) -> Reals:
+    """Of each column. Sorting contiguous rows is several times as fast as numpy.median along the first axis."""
+    ordered = np.sort(np.ascontiguousarray(table.T))
+    return np.asarray((ordered[:, (len(table) - 1) // 2] + ordered[:, len(table) // 2]) / 2)
 
 
 def tied_share(table: Reals) -> float:
     """The share of samples that equal the median, beyond the one that always may."""
-    return float(max(0, (table == np.median(table, axis=0)).sum() - table.shape[1]) / table.size)
+    return float(max(0, (table == _medians(table)).sum() - table.shape[1]) / table.size)

@@ -86,7 +86,6 @@ def test_unequal_lengths_are_paired_by_row_only_on_request():
     with pytest.raises(InputError, match=r"700 rows.*690"):
         load_trace(TRUTH, TRUTH[:690])
     assert_probes(load_trace(TRUTH, TRUTH[:690], join="row"), ALL[:690])
-    assert "moved 2 place(s) later" in load_trace(TRUTH, TRUTH[2:], join="row").notes[-1]
 
 
 def test_empty_lines_that_may_be_lost_samples(log):

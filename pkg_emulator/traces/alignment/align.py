@@ -19,6 +19,7 @@ from pkg_emulator.traces.alignment.key_columns import (
 from pkg_emulator.traces.alignment.keys import key_of
 from pkg_emulator.traces.alignment.matching import match
 from pkg_emulator.traces.alignment.offset import agreement, changes, clock_offset
+from pkg_emulator.traces.alignment.shifts import better_shift, holds_throughout, shifted_rows
 from pkg_emulator.traces.columns import Choice
 from pkg_emulator.traces.formats.cells import Samples
 from pkg_emulator.traces.formats.table import Table
@@ -43,22 +44,59 @@ def own_order(table: Table, join: Choice | None, notes: list[str]) -> Ints:
 
 
 def pair_rows(
-    alice: Table, bob: Table, join: Choice | None, signals: tuple[Samples, Samples], notes: list[str]
+    alice: Table, bob: Table, join: Choice | None, shift: int | None, signals: tuple[Samples, Samples], notes: list[str]
 ) -> tuple[Ints, Ints]:
-    """The rows of Alice's and of Bob's table that form pairs, in time order. `signals` has a row for each of theirs."""
-    quick, usual_notes = (changes(signals[0]), changes(signals[1])), list[str]()
+    """The rows of Alice's and of Bob's table that form pairs, in time order. `signals` has a row for each of theirs.
+
+    The rows are joined first. Then Bob's i-th goes with Alice's (i + shift)-th; a shift of `None` is to be found.
+    """
+    quick = changes(signals[0]), changes(signals[1])
+    if alice is bob:
+        ours = theirs = own_order(alice, join, notes)
+    else:
+        ours, theirs = _joined(alice, bob, join, quick, not shift, notes)
+    in_order = quick[0][ours], quick[1][theirs]
+    chosen_shift = better_shift(*in_order) if shift is None else shift
+    needs_a_reason = len(ours) != len(theirs) and shift is None and not is_word(join, "row")
+    if needs_a_reason and not (chosen_shift and holds_throughout(*in_order, chosen_shift)):
+        raise _unequal(alice, bob)
+    pairs = shifted_rows(ours, theirs, chosen_shift)
+    if chosen_shift:
+        why = "as --shift says" if shift else "since they then agree far better; --shift overrules that"
+        sign = "+" if chosen_shift > 0 else "-"
+        notes.append(f"Shifted the logs: Bob's row i goes with Alice's row i {sign} {abs(chosen_shift):,}, {why}.")
+    if len(pairs[0]) < max(alice.rows, bob.rows) and alice is not bob:
+        left_over = (table.rows - len(pairs[0]) for table in (alice, bob))
+        notes.append("{:,} of Alice's rows and {:,} of Bob's were left over.".format(*left_over))
+    return pairs
+
+
+def _joined(
+    alice: Table, bob: Table, join: Choice | None, quick: tuple[Reals, Reals], may_set_clock: bool, notes: list[str]
+) -> tuple[Ints, Ints]:
+    """By the usual key, or by time with one clock set if the samples then agree far better."""
+    usual_notes: list[str] = []
+    usual: tuple[Ints, Ints] | InputError
     try:
-        usual: tuple[Ints, Ints] | InputError = _usual_pairs(alice, bob, join, usual_notes)
+        usual = _usual_pairs(alice, bob, join, usual_notes)
+        ours, theirs = shifted_rows(*usual, 0)
+        as_it_is = agreement(quick[0][ours], quick[1][theirs])
     except InputError as error:
-        usual = error
-    as_it_is = 0.0 if isinstance(usual, InputError) else agreement(quick[0][usual[0]], quick[1][usual[1]])
-    if found := _with_clock_offset(alice, bob, join, quick, as_it_is, True, notes):
-        notes.append(f"Paired Alice and Bob {found[2]}{_left_over(alice, bob, len(found[0]))}.")
+        usual, as_it_is = error, 0.0
+    if may_set_clock and (found := _with_clock_offset(alice, bob, join, quick, as_it_is, True, notes)):
+        if isinstance(usual, InputError):
+            notes.append(f"The usual join failed: {_cause(usual)}.")
+        notes.append(f"Paired Alice and Bob {found[2]}.")
         return found[:2]
     if isinstance(usual, InputError):
         raise usual
     notes += usual_notes
     return usual
+
+
+def _cause(error: InputError) -> str:
+    """Without the advice that follows it."""
+    return str(error).partition(". ")[0]
 
 
 def _with_clock_offset(
@@ -82,7 +120,8 @@ def _with_clock_offset(
         rows, their_rows, rule = match(
             replace(ours, cycle=None), replace(theirs, values=theirs.values - offset, cycle=None), one_to_one
         )
-    except InputError:
+    except InputError as error:
+        notes.append(f"The times could not be used to check or mend the join: {_cause(error)}.")
         return None
     if agreement(quick[0][rows], quick[1][their_rows]) < 1.3 * as_it_is + 3:
         return None
@@ -96,18 +135,19 @@ def _with_clock_offset(
 
 
 def _usual_pairs(alice: Table, bob: Table, join: Choice | None, notes: list[str]) -> tuple[Ints, Ints]:
+    """By position, each party has all its rows, so the two may differ in number."""
     columns = key_columns(alice, bob, join)
     if columns is None:
-        rows = _by_position(alice, bob, is_word(join, "row"))
-        if not is_word(join, "row"):
-            _refuse_stray_gaps(alice, bob)
-            rows = own_order(alice, None, notes)
-        notes.append(f"Paired Alice and Bob by row{_left_over(alice, bob, len(rows))}.")
+        notes.append("Paired Alice and Bob by row.")
+        if alice.rows != bob.rows or is_word(join, "row"):
+            return np.arange(alice.rows), np.arange(bob.rows)
+        _refuse_stray_gaps(alice, bob)
+        rows = own_order(alice, None, notes)
         return rows, rows
     ours, theirs, how = _by_key(columns, True, notes)
     if not len(ours) or (join is None and 2 * len(ours) < min(alice.rows, bob.rows)):
         raise _too_few(columns, len(ours))
-    notes.append(f"Paired Alice and Bob {how}{_left_over(alice, bob, len(ours))}.")
+    notes.append(f"Paired Alice and Bob {how}.")
     return ours, theirs
 
 
@@ -156,9 +196,10 @@ def _usual_eve_rows(parties: Sequence[tuple[Table, Ints]], eve: Table, join: Cho
             notes.append(f"Joined Eve {how}.")
             return found[rows]
     table, rows = next((party for party in parties if party[0].rows == eve.rows), parties[0])
-    shared = len(_by_position(table, eve, is_word(join, "row")))
+    if table.rows != eve.rows and not is_word(join, "row"):
+        raise _unequal(table, eve)
     notes.append("Joined Eve by row; if she lost packets, that hides what she knows.")
-    return np.where(rows < shared, rows, -1)
+    return np.where(rows < eve.rows, rows, -1)
 
 
 def _by_key(columns: KeyColumns, one_to_one: bool, notes: list[str]) -> tuple[Ints, Ints, str]:
@@ -176,14 +217,12 @@ def _by_key(columns: KeyColumns, one_to_one: bool, notes: list[str]) -> tuple[In
     return ours, theirs, f"{how}, taking {rule}"
 
 
-def _by_position(first: Table, second: Table, forced: bool) -> Ints:
-    if first.rows != second.rows and not forced:
-        raise InputError(
-            f"{first.label} has {first.rows:,} rows and {second.label} has {second.rows:,}, and they share "
-            "no packet number or time, so a lost packet would shift every later pair. Name a key column "
-            "with --join; or, if one file merely ends early, pass --join row"
-        )
-    return np.arange(min(first.rows, second.rows))
+def _unequal(first: Table, second: Table) -> InputError:
+    return InputError(
+        f"{first.label} has {first.rows:,} rows and {second.label} has {second.rows:,}, and they share "
+        "no packet number or time, so a lost packet would shift every later pair. Name a key column "
+        "with --join; or, if one file merely ends early, pass --join row"
+    )
 
 
 def _refuse_stray_gaps(alice: Table, bob: Table) -> None:
@@ -198,12 +237,6 @@ def _refuse_stray_gaps(alice: Table, bob: Table) -> None:
             f"{(alice if gaps[0][row] else bob).origin.place(row)} has an empty line below; the "
             "other file has them elsewhere. Write NaN for each lost sample, or skip them with --join row"
         )
-
-
-def _left_over(alice: Table, bob: Table, pairs: int) -> str:
-    if pairs == alice.rows == bob.rows:
-        return ""
-    return f"; {alice.rows - pairs:,} of Alice's rows and {bob.rows - pairs:,} of Bob's were left over"
 
 
 def _too_few(columns: KeyColumns, count: int) -> InputError:

@@ -65,6 +65,8 @@ def key_columns(
         pairs = [(a, b) for a in ours[:8] for b in theirs[:8] if kind == "time" or _identify_packets(a, b)]
         pairs = [pair for pair in pairs if names.words(pair[0].name) == names.words(pair[1].name)] or pairs
         pairs = [pair for pair in pairs if all(map(is_packet_number, pair))] or pairs
+        if kind == "sequence" and "time" in kinds and _has_clock(first) and _has_clock(second):
+            pairs = [pair for pair in pairs if any(map(_may_count_packets, pair))]
         if len(pairs) > 1 and kind == "sequence":
             raise InputError(
                 f"{first.label} and {second.label} may be joined on any of {listing(ours)} of the first and "
@@ -73,6 +75,15 @@ def key_columns(
         if pairs:
             return pairs[0]
     return None
+
+
+def _has_clock(table: Table) -> bool:
+    return any(column.is_surely_time for column in candidates(table, "time"))
+
+
+def _may_count_packets(column: Column) -> bool:
+    """False for a column that merely rises or falls, and is named as something else, such as a turntable's angle."""
+    return not column.name or "[" in column.name or names.says(column.name, names.COUNTING)
 
 
 def _identify_packets(first: Column, second: Column) -> bool:

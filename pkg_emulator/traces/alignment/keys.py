@@ -6,7 +6,7 @@ import numpy as np
 
 from pkg_emulator.array_files.limits import MAX_MAGNITUDE
 from pkg_emulator.errors import InputError
-from pkg_emulator.traces.formats.table import Column
+from pkg_emulator.traces.formats.table import Column, Kind
 from pkg_emulator.traces.formats.times import DAY
 from protocols.arrays import Ints, Reals
 
@@ -46,15 +46,15 @@ def key_of(column: Column, keep_repeats: bool = False) -> Key:
         rows = rows[::-1]
         notes.append(f"Reversed the rows, since {where} runs backwards.")
     values, cycle = values[rows], DAY if undated else None
-    if column.kind != "time":
-        if len(broken := np.flatnonzero(values % 1)):
-            raise InputError(
-                f"{column.origin.place(rows[broken[0]])}: {values[broken[0]]:g} in {column} is not a "
-                "whole number. Write it without a thousands mark, or choose another column with --join"
-            )
-        values, cycle = _unwrapped(values)
-        if cycle:
-            notes.append(f"The count in {where} wraps at {cycle:,.0f}.")
+    if column.kind != "time" and len(broken := np.flatnonzero(values % 1)):
+        raise InputError(
+            f"{column.origin.place(rows[broken[0]])}: {values[broken[0]]:g} in {column} is not a "
+            "whole number. Write it without a thousands mark, or choose another column with --join"
+        )
+    values, modulus = unwrapped(values, column.kind)
+    if modulus:
+        cycle = modulus
+        notes.append(f"The count in {where} wraps at {modulus:,.0f}.")
     if (np.diff(values) < 0).any():
         _require_sortable(column, values, rows)
         order = np.argsort(values, kind="stable")
@@ -72,18 +72,26 @@ def key_of(column: Column, keep_repeats: bool = False) -> Key:
     return Key(column, values[first], rows[first], cycle, tuple(notes))
 
 
-def _unwrapped(values: Reals) -> tuple[Reals, float | None]:
-    """A binary counter without its overflows, and its modulus where it had any."""
-    modulus = 2.0 ** int(values.max()).bit_length()
+def unwrapped(values: Reals, kind: Kind) -> tuple[Reals, float | None]:
+    """A binary counter or clock, signed or not, without its overflows; and its modulus where it had any.
+
+    A clock must also go on about as usual across the overflow. Otherwise it was restarted.
+
+    >>> unwrapped(np.array([126.0, 127, -128, -127]), "sequence")
+    (array([126., 127., 128., 129.]), 256.0)
+    """
     steps = np.diff(values)
+    is_signed = bool(values.min() < 0)
+    modulus = 2.0 ** (int(max(values.max(), -values.min() - 1)).bit_length() + is_signed)
     wraps = steps < -modulus / 2
-    if values.min() < 0 or modulus < 16 or not wraps.any():
+    if modulus < (2**16 if kind == "time" else 16) or not wraps.any() or wraps.all():
         return values, None
-    unwrapped = np.unwrap(values, period=modulus)
-    moves = np.diff(unwrapped)
-    if (moves[wraps] > modulus / 4).any() or (moves < -modulus / 4).any() or np.mean(moves < 0) > 0.1:
+    continued = np.unwrap(values, period=modulus)
+    moves = np.diff(continued)
+    longest_gap = 10 * moves[~wraps].max() if kind == "time" else modulus / 4
+    if (moves[wraps] > longest_gap).any() or (moves < -modulus / 4).any() or np.mean(moves < 0) > 0.1:
         return values, None
-    return unwrapped, modulus
+    return continued, modulus
 
 
 def _require_sortable(column: Column, values: Reals, rows: Ints) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from pkg_emulator.array_files.limits import MAX_COLUMNS, MAX_TEXT_VALUES, require_within
 from pkg_emulator.errors import InputError
 from pkg_emulator.traces.formats import separators
+from pkg_emulator.traces.formats.arrays import packet_axis
 from pkg_emulator.traces.formats.cells import number
 from pkg_emulator.traces.formats.layout import COMMENT, Layout, find_layout
 from pkg_emulator.traces.formats.table import MOST_DAMAGED, Column, Origin, Table
@@ -100,7 +101,7 @@ def _with_whole_cells(lines: list[str], numbers: Ints, separator: str) -> tuple[
 
 def _runs_along_the_lines(lines: int, width: int) -> bool:
     """Whether time does: a few series, or a matrix with a line for each subcarrier."""
-    return width > 4 * max(lines, _MOST_SERIES)
+    return width > 4 * _MOST_SERIES and packet_axis((lines, width)) == 1
 
 
 def _limit_words(label: str, text: str) -> None:

@@ -12,8 +12,10 @@ ROW = frozenset({"idx", "index", "row", "unnamed"})
 """Numbers that may only count the rows of one file."""
 MAYBE_TIME = frozenset({"t", "ts", "s", "sec", "seconds", "ms", "us", "ns", "clock", "tick", "ticks"})
 MAYBE_PACKET = frozenset({"packet", "pkt", "probe", "sn"})
+COUNTING = PACKET | MAYBE_PACKET | ROW | {"n", "i", "k", "nr", "no", "num", "number", "count", "cnt", "frame", "sample"}
 CAPTURE_NUMBERS = (["no"], ["frame", "number"])
 """Wireshark's count of all that one radio heard, which means nothing at another."""
+SENDER = frozenset({"mac", "sender", "src", "sa", "ta", "bssid", "deveui", "devaddr"})
 GAIN = frozenset({"agc", "gain"})
 METADATA = GAIN | {
     "channel",

@@ -1,8 +1,8 @@
 """What every reader gives: columns of equal length, each of which knows what kind it is."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -43,6 +43,8 @@ class Column:
     name: str
     data: list[str] | Samples
     declared: Kind | None = None
+    parts: tuple[int, ...] = ()
+    """The numbers of the columns that it was put together from."""
 
     def __str__(self) -> str:
         return f"column {self.number}" + (f" ({self.name[:40]})" if self.name else "")
@@ -158,6 +160,8 @@ class Table:
     columns: tuple[Column, ...]
     form: str
     remarks: tuple[str, ...] = ()
+    signal: Sequence[int] = ()
+    """The numbers of the columns that hold what this one radio measured, where the format says so."""
 
     @property
     def label(self) -> str:
@@ -170,10 +174,14 @@ class Table:
     def of_kind(self, kind: Kind) -> list[Column]:
         return [column for column in self.columns if column.kind == kind]
 
-
-def matrix_columns(origin: Origin, first: int, csi: Samples) -> list[Column]:
-    """`csi[0]`, `csi[1]` and so on, numbered from `first`."""
-    return [Column(origin, first + k, f"csi[{k}]", values, "signal") for k, values in enumerate(csi.T)]
+    def with_rows(self, rows: Ints) -> "Table":
+        """Only these rows."""
+        origin = Origin(self.label, None if self.origin.lines is None else self.origin.lines[rows])
+        columns = []
+        for column in self.columns:
+            data = [column.data[row] for row in rows] if isinstance(column.data, list) else column.data[rows]
+            columns.append(replace(column, origin=origin, data=data))
+        return replace(self, origin=origin, columns=tuple(columns))
 
 
 def listing(columns: Collection[Column]) -> str:
