@@ -1,7 +1,7 @@
 """Replaying measured samples: reading them, and handing them on."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from numpy.typing import ArrayLike
 
@@ -24,6 +24,8 @@ def replay(
     bob_column: _Columns | None = None,
     eve_column: _Columns | None = None,
     join: str | int | None = None,
+    shift: int | None = None,
+    where: str | Iterable[str] | Mapping[str, str | float | Sequence[str | float]] | None = None,
     missing: float | str | Iterable[float | str] | None = None,
     scenario: Scenario | None = None,
     on_progress: OnProgress | None = None,
@@ -38,6 +40,8 @@ def replay(
         bob_column: The same for Bob.
         eve_column: The same for every Eve; by default all of her signals.
         join: The column to align the files by; or "time", or "row".
+        shift: Bob's row i goes with Alice's row i + shift. By default a plain shift is found from the samples.
+        where: Keeps the rows in which a column has a value, such as "mac=02:00:00:00:00:01" or {"tag": "probe"}.
         missing: What the logger writes for a lost sample.
         scenario: Only its seed and these tables apply: link, preprocessing, quantizer, reconciliation, amplification,
             nist and trace.
@@ -57,7 +61,7 @@ def replay(
     scenario, watch = load_scenario(scenario), Stopwatch(on_progress)
     watch.enter("reading")
     columns = {"alice_column": alice_column, "bob_column": bob_column, "eve_column": eve_column}
-    trace = load_trace(alice, bob, eve=eve, join=join, missing=missing, **columns)
+    trace = load_trace(alice, bob, eve=eve, join=join, shift=shift, where=where, missing=missing, **columns)
     # This loads SciPy and numba, which a file's errors must not wait for.
     from pkg_emulator.pipeline.measured import run_trace
 

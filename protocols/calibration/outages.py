@@ -29,12 +29,12 @@ def detection_threshold(noise_w: float, subcarriers: int) -> float:
     return noise_w * float(gammainccinv(subcarriers, _FALSE_ALARMS)) / subcarriers
 
 
-def agree_on_detected(leading: bool, powers_w: Reals, threshold_w: float) -> Dialogue[Mask]:
+def agree_on_detected(is_reference: bool, powers_w: Reals, threshold_w: float) -> Dialogue[Mask]:
     """The reference party announces in which probes it detects a pilot. `powers_w` is (probes, subcarriers).
 
     Eve hears the answer, so the entropy is then estimated on the probes that are left, and given their numbers.
     """
-    if leading:
+    if is_reference:
         detected: Mask = powers_w.mean(axis=1) > threshold_w
         yield Message.of("detected probes", detected, "entropy")
     else:

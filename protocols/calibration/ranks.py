@@ -47,7 +47,7 @@ def column_scores(table: Reals) -> Reals:
 def held_bits(values: Reals) -> float:
     """The entropy of coarsely rounded samples, unquantized. No bits that are worked out from them can hold more.
 
-    Trend removal, or a quantizer with memory, gives such samples fine digits that only look new.
+    Subtracting a running mean from whole dB, say, gives many distinct values, but no further randomness.
     """
     counts = np.unique(values, return_counts=True)[1]
     if 4 * len(counts) > len(values):

@@ -5,12 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from protocols.arrays import Reals, Samples
+from protocols.arrays import Samples
 from protocols.calibration.ranks import rounding_step, scores_of
 from protocols.calibration.signs import compare_signs
+from protocols.gaussian import JointGaussian, principal_axes
 from protocols.messages import Dialogue, Message
-from protocols.preprocessing.blind import UNITS, BlindTransform, across_columns, block_means, units_of
-from protocols.secrecy.estimated.clues import innovation_share
+from protocols.preprocessing.blind import (
+    UNITS,
+    BlindTransform,
+    across_columns,
+    block_means,
+    sample_covariance,
+    units_of,
+)
+from protocols.secrecy.estimated.spectrum import innovation_share
 from protocols.secrecy.proved.resolution import Resolution
 from protocols.source import Source
 
@@ -25,31 +33,36 @@ _WORTHWHILE = 1.05
 
 
 def agree_on_transform(
-    leading: bool, values: Samples, resolution: Resolution, secret_share: float, may_average: bool
+    is_reference: bool, values: Samples, resolution: Resolution, secret_share: float, may_average: bool
 ) -> Dialogue[BlindTransform]:
     """`values` is the party's own record, (rows, columns). The strongest component shows how much noise there is."""
     columns, units = values.shape[1], list(UNITS)
-    unit = units[(yield from _announce(leading, "unit", [units.index(natural_unit(values))] * leading, len(units)))[0]]
+    own_unit = natural_unit(values) if is_reference else "as given"
+    (unit_number,) = yield from _announce(is_reference, "unit", [units.index(own_unit)], len(units))
+    unit = units[unit_number]
+
     components = across_columns(BlindTransform(unit).apply(values))
-    (strongest,) = yield from _announce(leading, "components", [int(components.var(axis=0).argmax())], columns)
+    (strongest,) = yield from _announce(is_reference, "components", [int(components.var(axis=0).argmax())], columns)
     series = components[:, strongest : strongest + 1]
-    fit = yield from compare_signs(leading, scores_of(series[:, 0]), _MOST_SIGNS)
+    fit = yield from compare_signs(is_reference, scores_of(series[:, 0]), _MOST_SIGNS)
+
     block, kept = 1, list[int]()
-    if leading:
+    if is_reference:
         noise = max(float(series.var()) * (1 - fit.correlation), _rounding_noise(values, unit))
-        block = _best_block(series, noise, resolution, secret_share) if may_average else 1
+        if may_average and _remembers(series):
+            block = _best_block(series, noise, resolution, secret_share)
         kept = _above_noise(block_means(components, block), noise / block)
-    (choice,) = yield from _announce(leading, "block", [_BLOCKS.index(block)], len(_BLOCKS))
-    kept = yield from _announce(leading, "components", kept, columns)
-    if columns == 1 and not choice:  # its ranks are the same in any unit
+    (block_number,) = yield from _announce(is_reference, "block", [_BLOCKS.index(block)], len(_BLOCKS))
+    kept = yield from _announce(is_reference, "components", kept, columns)
+    if columns == 1 and block_number == 0:  # its ranks are the same in any unit
         return BlindTransform()
-    return replace(BlindTransform(unit), components=kept, block=_BLOCKS[choice])
+    return BlindTransform(unit, kept, _BLOCKS[block_number])
 
 
-def _announce(leading: bool, kind: str, numbers: list[int], choices: int) -> Dialogue[list[int]]:
+def _announce(is_reference: bool, kind: str, numbers: list[int], choices: int) -> Dialogue[list[int]]:
     """The reference party's `numbers`, each below `choices`."""
     places = np.arange(choices.bit_length())
-    if leading:
+    if is_reference:
         yield Message.of(kind, np.array(numbers)[:, None] >> places & 1)
         return numbers
     return [int(number) for number in (yield None).bits.reshape(-1, len(places)) @ (1 << places)]
@@ -63,11 +76,12 @@ def natural_unit(values: Samples) -> str:
     def flatness(unit: str) -> float:
         table = BlindTransform(unit).apply(values)
         table /= table.std() + 1e-300
-        if unit != "as given" and np.mean(table**4) > _MOST_KURTOSIS:
+        if unit != "as given" and np.mean(np.square(table**2)) > _MOST_KURTOSIS:
             return math.inf
         if table.shape[1] == 1:
             return math.log(innovation_share(table))
-        return float(np.log(np.linalg.eigvalsh(table.T @ table / len(table)).clip(1e-12)).mean())
+        powers, _ = principal_axes(sample_covariance(table))
+        return float(np.log(powers.clip(1e-12)).mean())
 
     return min(units_of(values.real), key=lambda unit: flatness(unit) + 0.02 * (unit != "as given"))
 
@@ -79,6 +93,12 @@ def _rounding_noise(values: Samples, unit: str) -> float:
         return step**2 / 6
     centres, raised = UNITS[unit](np.stack([values, values + step / 100]))
     return float(np.mean((100 * (raised - centres)) ** 2)) / 12
+
+
+def _remembers(series: Samples) -> bool:
+    """Whether neighbouring rows are alike. Otherwise a mean over rows would not raise the SNR."""
+    alike = abs(np.vdot(series[1:], series[:-1])) / (np.vdot(series, series).real + 1e-300)
+    return bool(alike > min(0.1, 4 / math.sqrt(len(series))))
 
 
 def _best_block(series: Samples, noise: float, resolution: Resolution, secret_share: float) -> int:
@@ -97,13 +117,17 @@ def _best_block(series: Samples, noise: float, resolution: Resolution, secret_sh
 
 def _above_noise(components: Samples, noise: float) -> list[int]:
     """One by one, the component with the most that the earlier ones do not explain, while that is twice the noise."""
-    covariance = components.T @ components.conj() / len(components)
+    powers = np.mean(np.abs(components) ** 2, axis=0)
+    left = np.flatnonzero((powers > 2 * noise) | (powers == powers.max()))
+    covariance = sample_covariance(components[:, left])
+    rounding = 1e-14 * powers.max() + 1e-300
+    law = JointGaussian(covariance, rounding * np.eye(len(left)), {})
     kept: list[int] = []
-    while len(kept) < min(_MOST_STREAMS, len(covariance)):
-        left: Reals = covariance.diagonal().real
-        best = int(left.argmax())
-        if kept and left[best] <= 2 * noise:
+    while len(left) and len(kept) < _MOST_STREAMS:
+        best = int(law.variances.argmax())
+        if kept and law.variances[best] <= 2 * noise:
             break
-        kept.append(best)
-        covariance = covariance - np.outer(covariance[:, best], covariance[best]) / max(left[best], 1e-300)
+        kept.append(int(left[best]))
+        law = replace(law, names={"best": np.array([best])}).given("best")
+        left = np.delete(left, best)
     return kept

@@ -57,6 +57,11 @@ def across_columns(values: Samples) -> Samples:
     return np.asarray((fft.fft if np.iscomplexobj(values) else fft.dct)(values, axis=1, norm="ortho"))
 
 
+def sample_covariance(table: Samples) -> Samples:
+    """The mean of x·xᴴ over the rows x of a table, (…, rows, columns), or of each table in a batch."""
+    return np.asarray(table.swapaxes(-1, -2) @ table.conj() / max(1, table.shape[-2]))
+
+
 def block_means(values: Samples, block: int) -> Samples:
     """Of the rows that are not NaN. Rows that fill no block are left out."""
     if block == 1:

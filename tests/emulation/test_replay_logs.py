@@ -55,7 +55,7 @@ def test_a_text_column_is_public_too_and_the_report_names_it(tmp_path):
     (tmp_path / "log.csv").write_text("\n".join(["sender,alice,bob", *rows]))
     report = replayed(tmp_path / "log.csv")
     assert report.key.bits == 0 and "rest of the log" in report.key.reason
-    assert any("foretold from column 0 (sender)" in note for note in report.notes)
+    assert any("predicted from column 0 (sender)" in note for note in report.notes)
 
 
 def test_a_column_that_tells_nothing_costs_nothing():

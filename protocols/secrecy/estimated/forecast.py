@@ -4,13 +4,14 @@ It is fitted to the very samples that it forecasts, which errs on Eve's side.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from protocols.arrays import Ints, Mask, Reals
 from protocols.secrecy.estimated.series import (
+    correlation_peaks,
     cycle,
-    echoes,
     filled,
     retraced,
     running_mean,
@@ -27,6 +28,7 @@ _MOST_EVE_COLUMNS, _BEST_EVE_COLUMNS = 24, 8
 _VALUES_AT_ONCE = 2**20
 
 Lagged = list[tuple[Reals, int]]
+"""Regressors: each is a table, (rows, columns), and the number of rows by which it is delayed."""
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,12 @@ class Forecast:
 
     mean: Reals
     deviations: list[Reals]
-    """The size of the error: over the whole run, as a clue has it, over the recent past, and very recently."""
+    """The size of the error: over the whole run, as a predictor has it, over the recent past, and very recently."""
 
 
 @dataclass(frozen=True)
-class Clue:
-    """A forecast that was made by other means. Each array is (probes, parts)."""
+class Predictor:
+    """A forecast that was made before the samples became normal scores. Each array is (probes, parts)."""
 
     mean: Reals
     deviation: Reals
@@ -66,35 +68,48 @@ def from_eve(values: Reals, eve: Reals) -> Reals:
     return least_squares(values, eves_series(values, narrowed(filled(eve), values)), _deaf(eve))
 
 
-def forecast(values: Reals, past: Reals, eve: Reals | None, fitted: Mask, clue: Clue | None = None) -> Forecast:
+def forecast(
+    values: Reals, past: Reals, eve: Reals | None, fitted: Mask, predictor: Predictor | None = None
+) -> Forecast:
     """Forecast `values` from the earlier rows of `past` and from `eve`. Only the rows in `fitted` count."""
-    n = len(values)
-    groups: Ints = np.zeros(n, np.int64)
-    lagged = own_past(past) + ([] if clue is None else [(clue.mean, 0)])
-    lagged += [(running_mean(past, 1 / window), 1) for window in _WINDOWS if window < n]
-    errors = (values - least_squares(values, lagged, groups, fitted)) * fitted[:, None]
-    lagged += [(series, lag) for lag in echoes(errors, errors) if lag > 0 for series in (past, errors)]
-    lagged += [(series, 0) for series in retraced(errors, past)]
+    groups: Ints = np.zeros(len(values), np.int64)
+    regressors = own_past(past)
+    if predictor is not None:
+        regressors.append((predictor.mean, 0))
+    regressors += [(running_mean(past, 1 / window), 1) for window in _WINDOWS if window < len(values)]
+    errors = (values - least_squares(values, regressors, groups, fitted)) * fitted[:, None]
+
+    peaks = [lag for lag in correlation_peaks(errors, errors) if lag > 0]
+    regressors += [(series, lag) for lag in peaks for series in (past, errors)]
+    regressors += [(series, 0) for series in retraced(errors, past)]
     if eve is not None:
-        record, groups = narrowed(filled(eve), errors), _deaf(eve)
-        lagged += eves_series(errors, record)
-        lagged += [(tracked(past, record, rate), 0) for rate in _TRACKING_RATES if fitted.all()]
-    groups += 2 * (np.arange(n) % cycle(errors))
-    mean = least_squares(values, lagged, groups, fitted)
+        record = narrowed(filled(eve), errors)
+        groups = _deaf(eve)
+        regressors += eves_series(errors, record)
+        if fitted.all():
+            regressors += [(tracked(past, record, rate), 0) for rate in _TRACKING_RATES]
+    groups += 2 * (np.arange(len(values)) % cycle(errors))
+
+    mean = least_squares(values, regressors, groups, fitted)
     if values.shape[1] == 2:  # the real part comes first, and may tell of the imaginary one
         errors = values - mean
         mean[:, 1:] += least_squares(errors[:, 1:], [(errors[:, :1], 0)], groups, fitted)
-    square, overall = (values - mean) ** 2, np.empty_like(values)
+    return Forecast(mean, _deviations((values - mean) ** 2, groups, fitted, predictor))
+
+
+def _deviations(squares: Reals, groups: Ints, fitted: Mask, predictor: Predictor | None) -> list[Reals]:
+    """Those of `Forecast`, from the squared errors."""
+    overall = np.empty_like(squares)
     for group in np.unique(groups):
         rows = groups == group
-        overall[rows] = square[rows & fitted].sum(axis=0) / max(1, (rows & fitted).sum())
-    square = np.where(fitted[:, None], square, overall)
-    recent = [shifted(running_mean(square, rate), 1) + 0.01 * overall for rate in (1 / 64, 1 / 6)]
-    shaped = []
-    if clue is not None:
-        shape = clue.deviation**2 + 0.02 * np.mean(clue.deviation**2) + 1e-300
-        shaped = [shape * np.mean(square / shape, axis=0)]
-    return Forecast(mean, [np.sqrt(variance + 1e-12) for variance in (overall, *shaped, *recent)])
+        overall[rows] = squares[rows & fitted].sum(axis=0) / max(1, (rows & fitted).sum())
+    squares = np.where(fitted[:, None], squares, overall)
+    variances = [overall]
+    if predictor is not None:
+        shape = predictor.deviation**2 + 0.02 * np.mean(predictor.deviation**2) + 1e-300
+        variances.append(shape * np.mean(squares / shape, axis=0))
+    variances += [shifted(running_mean(squares, rate), 1) + 0.01 * overall for rate in (1 / 64, 1 / 6)]
+    return [np.sqrt(variance + 1e-12) for variance in variances]
 
 
 def _deaf(eve: Reals) -> Ints:
@@ -115,7 +130,7 @@ def narrowed(record: Reals, target: Reals) -> Reals:
 
 def eves_series(target: Reals, record: Reals) -> Lagged:
     """Her record near each probe, and wherever else it fits, since her clock may be off."""
-    centres = [0, *(lag for lag in echoes(target, record)[:1] if abs(lag) > _EVE_REACH)]
+    centres = [0, *(lag for lag in correlation_peaks(target, record)[:1] if abs(lag) > _EVE_REACH)]
     return [(record, centre + lag) for centre in centres for lag in range(-_EVE_REACH, _EVE_REACH + 1)]
 
 
@@ -126,25 +141,39 @@ def least_squares(values: Reals, lagged: Lagged, groups: Ints | None = None, fit
     """
     groups = np.zeros(len(values), np.int64) if groups is None else groups
     fitted = np.ones(len(values), bool) if fitted is None else fitted
-
-    def design(rows: slice) -> Reals:
-        return np.hstack([np.ones_like(values[rows, :1]), *(shifted(series, lag, rows) for series, lag in lagged)])
-
-    width, names = design(slice(0, 1)).shape[1], np.unique(groups)
+    width = 1 + sum(series.shape[1] for series, _ in lagged)
     step = max(1024, _VALUES_AT_ONCE // width)
-    pieces = [slice(start, start + step) for start in range(0, len(values), step)]
-    grams, crosses = np.zeros((len(names), width, width)), np.zeros((len(names), width, values.shape[1]))
-    for rows in pieces:
-        features = design(rows)
+    pieces = [slice(start, min(start + step, len(values))) for start in range(0, len(values), step)]
+    design = lru_cache(maxsize=1)(lambda piece: _design(lagged, pieces[piece], width))
+
+    names = np.flatnonzero(np.bincount(groups))
+    grams = np.zeros((len(names), width, width))
+    crosses = np.zeros((len(names), width, values.shape[1]))
+    for piece, rows in enumerate(pieces):
         for gram, cross, name in zip(grams, crosses, names, strict=True):
             chosen = (groups[rows] == name) & fitted[rows]
-            own = features if chosen.all() else features[chosen]
-            gram += own.T @ own
-            cross += own.T @ values[rows][chosen]
+            features = design(piece) if chosen.all() else design(piece)[:, chosen]
+            gram += features @ features.T
+            cross += features @ values[rows][chosen]
     weights = [np.linalg.lstsq(gram, cross, rcond=1e-13)[0] for gram, cross in zip(grams, crosses, strict=True)]
+
     mean = np.zeros_like(values)
-    for rows in pieces:
-        features = design(rows)
+    for piece, rows in reversed(list(enumerate(pieces))):  # the last piece is still at hand
         for name, weight in zip(names, weights, strict=True):
-            mean[rows] += features @ weight * (groups[rows, None] == name)
+            mean[rows] += (weight.T @ design(piece)).T * (groups[rows, None] == name)
     return mean
+
+
+def _design(lagged: Lagged, rows: slice, width: int) -> Reals:
+    """For these rows, (width, rows): ones, and then each column of each shifted series, which is 0 beyond its ends."""
+    design = np.zeros((width, rows.stop - rows.start))
+    design[0] = 1
+    at = 1
+    for series, lag in lagged:
+        first, last = max(rows.start, lag), min(rows.stop, len(series) + lag)
+        if first < last:
+            design[at : at + series.shape[1], first - rows.start : last - rows.start] = series[
+                first - lag : last - lag
+            ].T
+        at += series.shape[1]
+    return design

@@ -12,8 +12,8 @@ from protocols.arrays import Complex, Reals, Samples
 from protocols.secrecy.estimated.forecast import Lagged, eves_series, forecast, least_squares, narrowed, own_past
 from protocols.secrecy.estimated.series import (
     BEYOND_CHANCE,
-    agreements,
-    echoes,
+    correlation_peaks,
+    cross_correlation,
     filled,
     line_near,
     real_columns,
@@ -46,7 +46,7 @@ def hidden_bits(scores: Reals, mean: Reals, deviation: Reals, eve: Samples | Non
             (np.column_stack([linear, linear * trust[:, None], linear * trust[:, None] ** 0.5, spread]), 0)
         ]
         errors = target - least_squares(target, known)
-        known += own_past(target) + [(target, lag) for lag in echoes(errors, errors) if lag > 0]
+        known += own_past(target) + [(target, lag) for lag in correlation_peaks(errors, errors) if lag > 0]
         if eve is not None:
             centred = np.nan_to_num(eve - np.nanmedian(eve.real, axis=0) * (not np.iscomplexobj(eve)))
             known += eves_series(errors, standardized(narrowed(real_columns(function(centred)), errors)))
@@ -64,7 +64,11 @@ def retuned(eve: Samples, own: Samples) -> list[Complex]:
     size, found, centred = 1 << (2 * len(own)).bit_length(), [], own - own.mean()
     changes = np.diff(np.abs(centred))[:, None]
     for heard in eve.T:
-        delays = [lag for lag in echoes(changes, np.nan_to_num(np.diff(np.abs(heard)))[:, None])[:1] if abs(lag) > 1]
+        delays = [
+            lag
+            for lag in correlation_peaks(changes, np.nan_to_num(np.diff(np.abs(heard)))[:, None])[:1]
+            if abs(lag) > 1
+        ]
         for column in (shifted(each, lag) for lag in (0, *delays) for each in (heard, heard.conj())):
             product = np.nan_to_num(column * centred.conj())
             strengths = np.abs(np.fft.fft(product, size))
@@ -109,7 +113,7 @@ def share_left_by(eve: Samples, series: Samples) -> float:
     values, everywhere = standardized(real_columns(series)), np.ones(len(series), bool)
     record = standardized(filled(real_columns(np.column_stack([eve, *retuned(eve, series)]))))
     errors = values - least_squares(values, own_past(values))
-    strengths = [agreements(errors, column[:, None])[1].max() for column in record.T]
+    strengths = [cross_correlation(errors, column[:, None])[1].max() for column in record.T]
     record = record[:, np.argsort(strengths)[-max(2, len(series) // _ROWS_A_COLUMN) :]]
     unrelated = np.random.default_rng(0).standard_normal(record.shape)  # it shows what fitting gains by chance
     alone, helped = (forecast(values, values, heard, everywhere) for heard in (unrelated, record))

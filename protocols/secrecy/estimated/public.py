@@ -1,4 +1,4 @@
-"""What the rest of a log foretells of its signal: channels, senders, sequence numbers, times.
+"""What the rest of a log predicts of its signal: channels, senders, sequence numbers, times.
 
 Every forecast of a row uses only earlier rows' samples, except for a few weights that are fitted to the whole record.
 """
@@ -36,7 +36,7 @@ class Public:
         )
 
 
-def foretold(values: Reals, public: Public) -> dict[str, Reals]:
+def predictors_from(values: Reals, public: Public) -> dict[str, Reals]:
     """For each public column that says more than the recent samples do: series that help to forecast `values`."""
     if len(values) < 50 or not (public.columns or public.clocks):
         return {}

@@ -4,23 +4,23 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from protocols.arrays import Complex, Ints, Reals, Samples
 from protocols.compiled import kernel
 
 BEYOND_CHANCE = 6
 """In standard deviations, for the best of all lags or frequencies."""
-_ECHOES = 3
+_MOST_PEAKS = 6
 _LONGEST_CYCLE = 8
 
 
-def shifted(series: NDArray[Any], lag: int, rows: slice = slice(None)) -> NDArray[Any]:
-    """`series[t − lag]` for t in `rows`, and 0 beyond its ends."""
-    start, stop, _ = rows.indices(len(series))
-    moved = np.zeros((stop - start, *series.shape[1:]), series.dtype)
-    first, last = max(start, lag), min(stop, len(series) + lag)
+def shifted(series: NDArray[Any], lag: int) -> NDArray[Any]:
+    """`series[t − lag]` for every row t, and 0 beyond its ends."""
+    moved = np.zeros_like(series)
+    first, last = max(0, lag), min(len(series), len(series) + lag)
     if first < last:
-        moved[first - start : last - start] = series[first - lag : last - lag]
+        moved[first:last] = series[first - lag : last - lag]
     return moved
 
 
@@ -31,14 +31,17 @@ def real_columns(values: Samples) -> Reals:
 
 
 def standardized(table: Reals) -> Reals:
-    """Each column with mean 0 and variance 1."""
-    centred = table - table.mean(axis=0)
+    """Each column with mean 0 and variance 1. A constant one becomes 0, whatever rounding makes of its mean."""
+    centred = table - table[:1]
+    centred -= centred.mean(axis=0)
     centred /= np.abs(centred).max(axis=0) + 1e-300
     return np.asarray(centred / (centred.std(axis=0) + 1e-300))
 
 
 def filled(table: Reals) -> Reals:
     """Each column with its gaps interpolated."""
+    if not np.isnan(table).any():
+        return table
     at = np.arange(len(table))
     known = [~np.isnan(column) for column in table.T]
     columns = [np.interp(at, at[k], c[k]) if k.any() else 0.0 * at for k, c in zip(known, table.T, strict=True)]
@@ -94,13 +97,14 @@ def locally_fitted(values: Samples, model: Samples, window: int) -> Samples:
     return np.asarray(np.where(earlier < later, *fits))
 
 
-def agreements(own: Reals, other: Reals) -> tuple[Ints, Reals]:
+def cross_correlation(own: Reals, other: Reals) -> tuple[Ints, Reals]:
     """Every lag, from 0; and how well `other[t − lag]` agrees with `own[t]` there, in standard deviations of chance.
 
     It is the best of all pairs of columns. They should have no mean.
     """
-    size = 1 << (2 * len(own)).bit_length()
-    spectra, best = np.fft.rfft(own, size, axis=0).T, np.zeros(size)
+    size = fft.next_fast_len(2 * len(own), real=True)
+    spectra = np.fft.rfft(own.T, size)
+    best = np.zeros(size)
     for column in other.T:
         conjugate = np.fft.rfft(column, size).conj()
         for spectrum, series in zip(spectra, own.T, strict=True):
@@ -111,17 +115,17 @@ def agreements(own: Reals, other: Reals) -> tuple[Ints, Reals]:
     return lags, best
 
 
-def echoes(errors: Reals, other: Reals) -> list[int]:
+def correlation_peaks(errors: Reals, other: Reals) -> list[int]:
     """The lags, of either sign but not 0, at which `other[t − lag]` agrees with `errors[t]` beyond chance."""
-    lags, best = agreements(errors - errors.mean(axis=0), other - other.mean(axis=0))
+    lags, best = cross_correlation(errors - errors.mean(axis=0), other - other.mean(axis=0))
     best[0] = 0
     found = np.flatnonzero(best > BEYOND_CHANCE)
-    return [int(lag) for lag in lags[found[np.argsort(-best[found])[: 2 * _ECHOES]]]]
+    return [int(lag) for lag in lags[found[np.argsort(-best[found])[:_MOST_PEAKS]]]]
 
 
-def repeats_after(errors: Reals) -> int:
+def period_of(errors: Reals) -> int:
     """The shortest long lag at which a series comes again in large part; otherwise 0."""
-    lags, best = agreements(errors - errors.mean(axis=0), errors - errors.mean(axis=0))
+    lags, best = cross_correlation(errors - errors.mean(axis=0), errors - errors.mean(axis=0))
     strong = np.flatnonzero((lags > 16) & (best > max(2 * BEYOND_CHANCE, 0.15 * best[0])))
     if not len(strong):
         return 0
@@ -142,7 +146,7 @@ def line_near(series: Complex, step: int, steps: int) -> float:
 def retraced(errors: Reals, past: Reals) -> list[Reals]:
     """Where the samples run back through earlier ones, as on a walk there and back: those earlier ones."""
     at = np.arange(len(past))
-    mirrors = (len(past) - 1 + lag - at for lag in [0, *echoes(errors, past[::-1])[:1]])
+    mirrors = (len(past) - 1 + lag - at for lag in [0, *correlation_peaks(errors, past[::-1])[:1]])
     return [past[mirror.clip(0, len(past) - 1)] * ((mirror >= 0) & (mirror < at))[:, None] for mirror in mirrors]
 
 
