@@ -32,7 +32,8 @@ def stacked(label: str, items: Sequence[Mapping[str, NDArray[Any]]], shape: Sequ
         return dict(items[0])
     names = dict.fromkeys(name for item in items for name in item)
     require_within(label, len(names), MAX_COLUMNS, "variables")
-    found, values = {}, 0
+    found: dict[str, NDArray[Any]] = {}
+    values = 0
     for name in names:
         present = {at: item[name] for at, item in enumerate(items) if name in item and item[name].size}
         if not present:

@@ -24,10 +24,10 @@ from pkg_emulator.traces.load import Trace
 from protocols.agreement import Party
 from protocols.arrays import Samples
 from protocols.calibration.ranks import column_scores
-from protocols.calibration.replayed import LoggedRecord, ReplayCalibration, Replayed
 from protocols.party_inputs import Roles
 from protocols.preprocessing.interface import decorrelates, preprocess
 from protocols.preprocessing.standard import Auto, Decorrelate, Magnitude
+from protocols.replay_inputs import LoggedRecord, ReplayCalibration, Replayed
 from protocols.secrecy.estimated.forecast import from_eve
 
 _NOT_IN_USE = ("channel", "alice", "bob", "ris", "eve", "hardware", "beamforming", "probing")

@@ -5,7 +5,6 @@ Each user has a key agreement of his own with the base station. No two of them s
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,9 +17,8 @@ from pkg_emulator.randomness import generator
 from pkg_emulator.simulation.agreement import Agreement, agree
 from protocols.agreement import Party
 from protocols.arrays import Samples
-from protocols.calibration.interface import Calibration
 from protocols.messages import Message
-from protocols.party_inputs import KeyCaps, PublicCalibration, PublicConfig, Record, Roles, Secrets
+from protocols.party_inputs import KeyCaps, PublicCalibration, PublicConfig, Roles, Secrets
 from protocols.preprocessing.interface import preprocess
 from protocols.reconciliation.ldpc import Ldpc
 
@@ -93,28 +91,6 @@ def _generator(scenario: Scenario, roles: Roles, name: str) -> np.random.Generat
     if roles.user != "Bob":
         name = f"{name}, with {roles.user}"
     return generator(settings_of(scenario).seed, name)
-
-
-@dataclass(frozen=True)
-class _Ready(PublicCalibration):
-    calibration: Calibration
-
-    def for_party(self, is_base_station: bool, record: Record, rng: np.random.Generator) -> Calibration:
-        return self.calibration
-
-
-def party(
-    scenario: Scenario,
-    name: str,
-    is_reference: bool,
-    calibration: Calibration,
-    on_stage: Callable[[str], None],
-    most_key_bits: float = math.inf,
-) -> Party:
-    """Former way to make a party, which pipeline/measured.py still uses."""
-    roles = Roles(base_station_is_reference=is_reference == (name == "Alice"))
-    config = public_config(scenario, roles, _Ready(calibration), most_key_bits)
-    return Party(name, config, secrets_of(scenario, roles, name), Record(np.empty((0, 1))), on_stage)
 
 
 def check_complex(scenario: Scenario, estimates: Samples, why_real: str) -> None:

@@ -60,8 +60,18 @@ def replay(
     """
     scenario, watch = load_scenario(scenario), Stopwatch(on_progress)
     watch.enter("reading")
-    columns = {"alice_column": alice_column, "bob_column": bob_column, "eve_column": eve_column}
-    trace = load_trace(alice, bob, eve=eve, join=join, shift=shift, where=where, missing=missing, **columns)
+    trace = load_trace(
+        alice,
+        bob,
+        eve=eve,
+        alice_column=alice_column,
+        bob_column=bob_column,
+        eve_column=eve_column,
+        join=join,
+        shift=shift,
+        where=where,
+        missing=missing,
+    )
     # This loads SciPy and numba, which a file's errors must not wait for.
     from pkg_emulator.pipeline.measured import run_trace
 

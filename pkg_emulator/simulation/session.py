@@ -9,18 +9,11 @@ import simpy
 from pkg_emulator.attacks.interface import Attacker, controls_ris
 from pkg_emulator.channel.interface import Link
 from pkg_emulator.channel.scene import Scene
-from pkg_emulator.randomness import generator
-from pkg_emulator.scenario.settings import Settings
-from pkg_emulator.simulation import agreement
-from pkg_emulator.simulation.agreement import Agreement as Agreement
 from pkg_emulator.simulation.air import Air
 from pkg_emulator.simulation.eve import Eve
 from pkg_emulator.simulation.link import run_processes
 from pkg_emulator.simulation.radios import Alice, RadioSetup, User, ris_controller
-from protocols.agreement import Party
-from protocols.arrays import Complex, Samples
-from protocols.messages import Message
-from protocols.party_inputs import Record
+from protocols.arrays import Complex
 
 
 @dataclass(frozen=True)
@@ -63,13 +56,3 @@ def probe(
     return Probing(
         [(hers, user.estimates) for hers, user in zip(alice.estimates, users, strict=True)], eve, int(env.now)
     )
-
-
-def agree(
-    settings: Settings, alice: tuple[Party, Samples], bob: tuple[Party, Samples], wiretap: Callable[[Message], Message]
-) -> Agreement:
-    """Former form of `pipeline.parties.agree_over_link`, which pipeline/measured.py still uses."""
-    for party, estimates in (alice, bob):
-        party.record = Record(estimates)
-    link, rng = settings.link, generator(settings.seed, "the public link")
-    return agreement.agree(alice[0], bob[0], latency_ms=link.latency_ms, loss=link.loss, rng=rng, wiretap=wiretap)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pkg_emulator.traces.formats.cells import Samples
+from pkg_emulator.traces.treatment import side_by_side
 from protocols.arrays import Ints, Mask, Reals
 
 _FEWEST_SUBCARRIERS = 8
@@ -39,7 +40,7 @@ def subcarrier_columns(table: Samples) -> Mask:
     if np.iscomplexobj(table) or table.shape[1] < _FEWEST_SUBCARRIERS:
         return np.ones(table.shape[1], bool)
     some = table[:: 1 + len(table) // _JUDGED_ROWS].real
-    in_dbm = (some < 0).any(axis=0) & ~(some > 0).any(axis=0)
+    in_dbm = np.asarray((some < 0).any(axis=0) & ~(some > 0).any(axis=0))
     only_magnitudes_besides = not (some[:, ~in_dbm] < 0).any()
     return np.asarray(~(in_dbm & only_magnitudes_besides & (4 * in_dbm.sum() < len(in_dbm))))
 
@@ -95,7 +96,7 @@ def repeated(pair: tuple[Samples, Samples]) -> Mask:
     middle = alice.shape[1] // 2
     if len(alice) < _FEWEST_ROWS or not _repeat_beyond_chance(alice[:, middle].real, bob[:, middle].real):
         return nothing
-    return _copies(np.hstack(pair))
+    return _copies(side_by_side(pair))
 
 
 def _copies(table: Samples) -> Mask:

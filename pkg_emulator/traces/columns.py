@@ -100,7 +100,7 @@ def _polar_pairs(table: Table) -> Iterator[tuple[str, Column, Column, Complex]]:
         with np.errstate(all="ignore"):
             amplitude = 10 ** (size / 20) if any_negative or "db" in said else size
             values = amplitude * np.exp(1j * (np.radians(angle) if in_degrees else angle))
-        yield stem, magnitudes[stem], phases[stem], values
+        yield stem, magnitudes[stem], phases[stem], np.asarray(values, complex)
 
 
 def with_one_clock(table: Table) -> Table:

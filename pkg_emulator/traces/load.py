@@ -221,7 +221,7 @@ def _complete(logs: tuple[_Log, _Log], rows: tuple[Ints, Ints], notes: list[str]
     gaps = np.isnan(logs[0].values)[rows[0]], np.isnan(logs[1].values)[rows[1]]
     in_use = ~(gaps[0].all(axis=0) | gaps[1].all(axis=0))
     ours, theirs = ((each[:, in_use] if in_use.any() else each).any(axis=1) for each in gaps)
-    lost = ours | theirs
+    lost = np.asarray(ours | theirs)
     counts = f"Alice lacks {ours.sum():,} and Bob {theirs.sum():,}"
     if lost.all():
         sources = " and ".join(dict.fromkeys(log.table.label for log in logs))

@@ -89,7 +89,7 @@ def test_an_estimate_above_the_cross_spectrum_is_suspect():
     alice, bob = pair(rng, rng.standard_normal(6000), 0.001)
     report = replayed(alice, np.where(rng.random(6000) < 0.05, rng.standard_normal(6000), bob), bits=5)
     assert report.trace.spectral_bits == pytest.approx(-3000 * np.log2(1 - 0.95**2), rel=0.15)
-    assert report.key.bits <= report.trace.spectral_bits
+    assert report.key.bits > report.trace.spectral_bits and any("suspect" in note for note in report.notes)
 
 
 def test_a_csi_matrix_gives_half_its_capacity_in_any_layout(tmp_path):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pkg_emulator.errors import InputError
+from pkg_emulator.traces.treatment import correlation
 from protocols.arrays import Ints, Reals
 
 _MOST_ROWS = 2**17
@@ -35,7 +36,15 @@ def better_shift(first: Reals, second: Reals) -> int:
     best = int(scores.argmax())
     if scores[best] < max(_BEYOND_CHANCE, _FAR_BETTER * scores[0] + _BEYOND_CHANCE / 2):
         return 0
-    return best if best < len(ours) else best - size
+    shift = best if best < len(ours) else best - size
+    return shift if _correlation(first, second, shift) > _correlation(first, second, 0) else 0
+
+
+def _correlation(first: Reals, second: Reals, shift: int) -> float:
+    """The mean of |r| over the columns, without whitening. Whitening leaves only the ends of a noiseless series."""
+    ours, theirs = shifted_rows(np.arange(len(first)), np.arange(len(second)), shift)
+    pairs = zip(first[ours[:_MOST_ROWS]].T, second[theirs[:_MOST_ROWS]].T, strict=False)
+    return float(np.mean([abs(correlation(left[:, None], right[:, None]) or 0) for left, right in pairs]))
 
 
 def holds_throughout(first: Reals, second: Reals, shift: int) -> bool:

@@ -64,7 +64,7 @@ def mixed_log_loss(predictions: Iterable[Reals | _Table], bits: Ints) -> Reals:
     if len(bits) > _MOST_FITTED:
         fitted = margins[:, np.sort(np.random.default_rng(0).permutation(len(bits))[:_MOST_FITTED])]
     weights = _best_weights(fitted.astype(float))
-    return _losses(weights.astype(np.float32) @ margins).astype(float) / math.log(2)
+    return np.asarray(_losses(weights.astype(np.float32) @ margins), float) / math.log(2)
 
 
 def _losses(margins: Reals | _Table) -> _Table:

@@ -38,14 +38,14 @@ def as_file(pieces: Sequence[bytes]) -> Iterator[str]:
 
 def seconds_of(microseconds: NDArray[Any]) -> NDArray[np.float64]:
     """From a 32-bit clock, which wraps every 72 minutes."""
-    return np.unwrap(microseconds.astype(float), period=2**32) / 1e6
+    return np.asarray(np.unwrap(microseconds.astype(float), period=2**32) / 1e6)
 
 
 def csi_table(
     origin: Origin, fields: Mapping[str, list[str] | NDArray[Any]], csi: Samples, form: str, remarks: Sequence[str]
 ) -> Table:
     """The `fields` of each packet, then the columns `csi[0]`, `csi[1]` and so on of `csi`, (packets, subcarriers)."""
-    columns = []
+    columns: list[Column] = []
     for name, values in fields.items():
         kind: Kind = "time" if name == "time" else "signal"
         if isinstance(values, list):
