@@ -29,6 +29,10 @@ _SHARES = {
     "key.status": {"key.agreed": "agreed"},
     "key.basis": {"key.estimated": "estimate"},
     "audit.verdict": {"audit.compromised": "compromised", "audit.unchecked": "unchecked"},
+    "total.basis": {"total.estimated": "estimate"},
+    "total.verdict": {"total.compromised": "compromised", "total.unchecked": "unchecked"},
+    "group_key.status": {"group_key.agreed": "agreed"},
+    "group_key.audit.verdict": {"group_key.compromised": "compromised", "group_key.unchecked": "unchecked"},
 }
 """For each field that holds a word: the columns that give the share of trials with one of its values."""
 
@@ -166,8 +170,8 @@ class Sweep:
                     row[f"{name}.total"] = round(mean.count * mean.mean)
             row["versions"] = ", ".join(f"{count} by {version}" for version, count in sorted(versions.items()))
             everywhere |= versions.keys()
-            if "key.estimated" in means:
-                row["key.basis"] = {0.0: "bound", 1.0: "estimate"}.get(means["key.estimated"].mean, "both")
+            if shares := [means[name].mean for name in ("key.estimated", "total.estimated") if name in means]:
+                row["key.basis"] = "bound" if max(shares) == 0 else "estimate" if min(shares) == 1 else "both"
             columns |= dict.fromkeys(means)
             rows.append(row)
         manifest = self._manifest

@@ -13,6 +13,7 @@ from pkg_emulator.pipeline.loading import Scenario, load_scenario, settings_of
 from pkg_emulator.plugins.packing import unpack
 from pkg_emulator.randomness import generator
 from pkg_emulator.report.result import Report
+from pkg_emulator.report.users import has_several_keys
 from protocols.parts import PluginError, describe
 
 BATCH_SECONDS = 0.5
@@ -32,9 +33,10 @@ def run_batch(base: Scenario, stop_after: Stage, work: Work) -> list[tuple[Task,
     for task, overrides in work:
         row = _seed_row(base, task, overrides)
         try:
-            row |= _flatten(
-                emulate(load_scenario(base, overrides | {"seed": row["trial_seed"]}), stop_after=stop_after)
-            )
+            report = emulate(load_scenario(base, overrides | {"seed": row["trial_seed"]}), stop_after=stop_after)
+            row |= _flatten(report)
+            if has_several_keys(report) or any(key.startswith("users.") for key in overrides):
+                row |= _of_users(report)
         except Exception as error:
             row["error"] = str(error) if isinstance(error, InputError | PluginError) else describe(error)
         results.append((task, row))
@@ -77,6 +79,17 @@ def _flatten(report: Report) -> Row:
         }
     if report.nist.raw is not None:
         row[EVIDENCE] = packed_evidence(report.nist)
+    return row
+
+
+def _of_users(report: Report) -> Row:
+    """The sums, the group key, and each user's own figures."""
+    row: Row = {"total.users": len(report.users), **dict(_fields("total", report.total))}
+    if report.group_key.status is not None:
+        row.update(_fields("group_key", report.group_key))
+    for index, user in enumerate(report.users):
+        for name in ("snr_db", "rates", "quantization", "key", "audit"):
+            row.update(_fields(f"users[{index}].{name}", getattr(user, name)))
     return row
 
 

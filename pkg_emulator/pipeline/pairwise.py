@@ -11,7 +11,7 @@ from pkg_emulator.pipeline.auditing import audited
 from pkg_emulator.pipeline.calibrating import Knowledge
 from pkg_emulator.pipeline.channels import Channels
 from pkg_emulator.pipeline.hints import Outlook
-from pkg_emulator.pipeline.link_budget import rates_of
+from pkg_emulator.pipeline.link_budget import LinkBudget, rates_of, snr_of
 from pkg_emulator.pipeline.loading import Scenario, settings_of
 from pkg_emulator.pipeline.parties import agree_over_link, check_complex, public_config, secrets_of
 from pkg_emulator.pipeline.running import Stopwatch
@@ -27,16 +27,20 @@ from protocols.messages import Message
 from protocols.party_inputs import Record, Roles
 
 
+def links_to_users(budget: LinkBudget) -> list[Link]:
+    """The real link to each user, Bob first. In each, all other users help Eve."""
+    plan = budget.link.plan
+    return [budget.link, *(budget.channels.real.links([plan], user)[0] for user in range(1, plan.users))]
+
+
 @dataclass(frozen=True)
 class Pairwise:
     """The results for one user."""
 
     agreement: Agreement
-    key: data.Key
-    rates: data.Rates
-    quantization: data.Quantization
-    reconciliation: data.Reconciliation
-    audit: data.Audit
+    results: data.User
+    keys: dict[str, bytes]
+    """Alice's copy and his, as "alice" and "bob"; none without a key."""
 
 
 @dataclass(frozen=True)
@@ -75,9 +79,9 @@ class Run:
             key = replace(key, bits_per_pilot=(key.bits_per_probe or 0.0) / len(link.plan.pilots))
         audit = audited(link, self.attacker, knowledge, self.probing, user, radios, agreement, key.bits)
         predicted_bdr = scoring.predicted_bdr(agreement, None if settings.hardware.has_errors else model)
-        return Pairwise(
-            agreement, key, rates, scoring.quantization(agreement, predicted_bdr, audit.eve_bdr), reconciliation, audit
-        )
+        quantization = scoring.quantization(agreement, predicted_bdr, audit.eve_bdr)
+        results = data.User(user_name(user), key, audit, snr_of(link), rates, quantization, reconciliation)
+        return Pairwise(agreement, results, scoring.keys(agreement))
 
     def _agree(self, user: int, knowledge: Knowledge, radios: Radios) -> Agreement:
         scenario, watch, settings = self.scenario, self.watch, settings_of(self.scenario)

@@ -14,13 +14,16 @@ from pkg_emulator.errors import InputError
 from pkg_emulator.pipeline.loading import Scenario, part_of, settings_of
 from pkg_emulator.plugins.options import build
 from pkg_emulator.randomness import generator
+from pkg_emulator.scenario.settings import Settings
 from pkg_emulator.simulation.agreement import Agreement, agree
+from pkg_emulator.simulation.conversation import Medium
 from protocols.agreement import Party
 from protocols.arrays import Samples
 from protocols.messages import Message
 from protocols.party_inputs import KeyCaps, PublicCalibration, PublicConfig, Roles, Secrets
 from protocols.preprocessing.interface import preprocess
 from protocols.reconciliation.ldpc import Ldpc
+from protocols.secrecy.ledger import PAD_BITS
 
 _BOOTSTRAP_KEY_BYTES = 32
 
@@ -45,8 +48,15 @@ def public_config(
         code_seed=int(_generator(scenario, roles, "codes").integers(2**62)),
         make_amplifier=part_maker(scenario, "amplification"),
         epsilon=settings.amplification.epsilon,
-        caps=KeyCaps(most_estimated_bits, most_proved_bits, wanted=settings.probing.key_bits or math.inf),
+        caps=KeyCaps(most_estimated_bits, most_proved_bits, wanted=wanted_bits(settings) or math.inf),
     )
+
+
+def wanted_bits(settings: Settings) -> int | None:
+    """Of each pairwise key. With a group key, `probing.key_bits` is its length, and its confirmation takes more."""
+    if settings.probing.key_bits is None:
+        return None
+    return settings.probing.key_bits + (PAD_BITS if settings.users.group_key else 0)
 
 
 def part_maker(scenario: Scenario, table: str) -> Callable[[], Any]:
@@ -84,6 +94,12 @@ def agree_over_link(
         wiretap=wiretap,
         only_quantize=only_quantize,
     )
+
+
+def group_medium(scenario: Scenario, roles: Roles, wiretap: Callable[[Message], Message]) -> Medium:
+    """The same link while it carries the group key."""
+    link = settings_of(scenario).link
+    return Medium(link.latency_ms, link.loss, _generator(scenario, roles, "the group key's link"), wiretap)
 
 
 def _generator(scenario: Scenario, roles: Roles, name: str) -> np.random.Generator:

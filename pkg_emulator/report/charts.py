@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pkg_emulator.report.data import Artifacts, ReportData, users_of
+from pkg_emulator.report.data import Artifacts, ReportData
 from pkg_emulator.report.drawing import COLOURS, GREY, Ink, embedded, figure_of, plot
 from pkg_emulator.report.scene import scene_chart
 from pkg_emulator.report.sections import design_unit
@@ -18,10 +18,10 @@ _SIZE = 4.0, 3.0
 
 def run_charts(report: ReportData, artifacts: Artifacts) -> dict[str, str]:
     """Each caption, and its image as a data URL."""
-    charts, scenario, users = {}, report.scenario, users_of(report)
-    for name, user in users.items():
+    charts, scenario, users = {}, report.scenario, report.users
+    for user in users:
         if user.key.ledger:
-            whose = f", with {name}" if len(users) > 1 else ""
+            whose = f", with {user.name}" if len(users) > 1 else ""
             charts[f"From raw bits to key{whose}"] = _waterfall(ledger_rows(user.key), ledger_total(user.key))
     if artifacts.probes:
         charts |= _scatters(artifacts.probes)

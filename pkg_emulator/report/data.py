@@ -1,9 +1,10 @@
 """A report as data. What was not measured, or does not apply, is `None`; docs/reports.md describes each field."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from functools import cache
 from importlib import metadata
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal
 
 from nist_tests import Assessment
 from pkg_emulator.channel.layout import Layout
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from pkg_emulator.simulation.link import Sent
 
 FORMAT = 1
+GROUP_PAD = "pad for the group key"
+"""The name of a ledger's last line, where a group key was sent."""
 
 
 @cache
@@ -78,6 +81,7 @@ class Losses:
     quantization: float | None = None
     reconciliation: float | None = None
     margins: float | None = None
+    group_key: float | None = None
 
 
 @dataclass(frozen=True)
@@ -110,17 +114,80 @@ class Audit:
     reason: str | None = None
 
 
-class User(Protocol):
-    """The results that each user has of his own. A report is its first user's, who is Bob."""
+@dataclass(frozen=True)
+class User:
+    """The results that each user has of his own. In them, "bob" stands for this user."""
+
+    name: str
+    key: Key = Key()
+    audit: Audit = Audit()
+    snr_db: Snr = Snr()
+    rates: Rates = Rates()
+    quantization: Quantization = Quantization()
+    reconciliation: Reconciliation = Reconciliation()
 
     @property
-    def key(self) -> Key: ...
+    def pad_bits(self) -> int:
+        """What his key gave to carry the group key."""
+        return -sum(line.bits for line in self.key.ledger or [] if line.name == GROUP_PAD)
+
     @property
-    def rates(self) -> Rates: ...
-    @property
-    def quantization(self) -> Quantization: ...
-    @property
-    def audit(self) -> Audit: ...
+    def agreed_bits(self) -> int:
+        """The length of his key before that."""
+        return (self.key.bits or 0) + self.pad_bits
+
+
+@dataclass(frozen=True)
+class Total:
+    """Sums over the users. They count nothing twice, since each term is conditioned on all other users."""
+
+    bits: int | None = None
+    bits_per_probe: float | None = None
+    bits_per_pilot: float | None = None
+    joint_bits: float | None = None
+    one_way_bits: float | None = None
+    basis: Literal["bound", "estimate"] | None = None
+    epsilon: float | None = None
+    verdict: Literal["holds", "compromised", "unchecked"] | None = None
+
+
+def total_of(users: Sequence[User], epsilon: float) -> Total:
+    """`epsilon` is that of one key. Those of all keys add up."""
+
+    def summed(values: list[Any]) -> Any:
+        return None if None in values else sum(values)
+
+    keys, verdicts = [user.key for user in users], {user.audit.verdict for user in users}
+    bases = [user.key.basis for user in users if user.agreed_bits]
+    basis: Literal["bound", "estimate"] | None = "estimate" if "estimate" in bases else "bound" if bases else None
+    return Total(
+        bits=summed([key.bits for key in keys]),
+        bits_per_probe=summed([key.bits_per_probe for key in keys]),
+        bits_per_pilot=summed([key.bits_per_pilot for key in keys]),
+        joint_bits=summed([user.rates.joint_bits for user in users]),
+        one_way_bits=summed([user.rates.one_way_bits for user in users]),
+        basis=basis,
+        epsilon=min(1.0, len(users) * epsilon) if basis == "bound" else None,
+        verdict="compromised"
+        if "compromised" in verdicts
+        else "unchecked"
+        if "unchecked" in verdicts
+        else verdicts.pop(),
+    )
+
+
+@dataclass(frozen=True)
+class GroupKey:
+    status: Literal["agreed", "empty", "aborted"] | None = None
+    reason: str | None = None
+    bits: int | None = None
+    bits_per_probe: float | None = None
+    bits_per_second: float | None = None
+    seconds: float | None = None
+    basis: Literal["bound", "estimate"] | None = None
+    epsilon: float | None = None
+    missing: list[str] | None = None
+    audit: Audit = Audit()
 
 
 @dataclass(frozen=True)
@@ -157,6 +224,10 @@ class Artifacts:
     """The scenario, as arguments of the command."""
     layout: Layout | None = None
     """Where everyone stands in a simulated run."""
+    further_users: Sequence["Artifacts"] = ()
+    """The `probes`, `keys` and `bits` of each user after Bob. In them, "bob" stands for that user."""
+    group_keys: dict[str, bytes] = field(default_factory=dict)
+    """Each party's copy of the group key, by its name."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -175,16 +246,25 @@ class ReportData:
     reconciliation: Reconciliation = Reconciliation()
     nist: Nist = Nist()
     trace: Trace = Trace()
+    group_key: GroupKey = GroupKey()
     notes: list[str] = field(default_factory=list)
     timing: dict[str, float] = field(default_factory=dict, compare=False)
+    _further_users: Sequence[User] = ()
     _artifacts: Artifacts = field(default_factory=Artifacts, compare=False)
+
+    @property
+    def users(self) -> list[User]:
+        """Each user's results. The first are Bob's, which are also the report's own."""
+        bob = User("Bob", self.key, self.audit, self.snr_db, self.rates, self.quantization, self.reconciliation)
+        return [bob, *self._further_users]
+
+    @property
+    def total(self) -> Total:
+        """The sums over the users."""
+        return total_of(self.users, self.scenario["amplification"]["epsilon"])
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON report, as plain data."""
-        values = {about.name: getattr(self, about.name) for about in fields(self) if about.name != "_artifacts"}
+        values = {about.name: getattr(self, about.name) for about in fields(self) if not about.name.startswith("_")}
+        values |= {"users": [asdict(user) for user in self.users], "total": self.total}
         return {name: asdict(value) if is_dataclass(value) else value for name, value in values.items()}  # type: ignore[arg-type]
-
-
-def users_of(report: ReportData) -> dict[str, User]:
-    """Each user's results, by the name that the views give him."""
-    return {"Bob": report}

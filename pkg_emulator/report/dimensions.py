@@ -37,6 +37,9 @@ def _of_axis(keys: list[str], values: list[Any]) -> list[Dimension]:
     names = Dimension(name, keys, [label(value) for value in values])
     if all(map(_is_number, values)):
         return [Dimension(name, keys, values)]
+    if name == "users.positions_m":
+        users = Dimension("total.users", keys, [1 + len(value) for value in values])
+        return [users if users.count == names.count else names]
     if not all(isinstance(value, list) and all(map(_is_number, value)) for value in values):
         return [names]
     if keys[0] in ARRAY_KEYS:

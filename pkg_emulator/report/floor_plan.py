@@ -1,4 +1,4 @@
-"""Alice, the RIS, Bob and the wall, as seen from above."""
+"""Alice, the RIS, the users and the wall, as seen from above."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +19,10 @@ def places_of(scenario: Mapping[str, Any]) -> dict[str, Reals]:
     tables = {"Alice": "alice", "RIS": "ris", "Bob": "bob"}
     if not scenario["ris"]["enabled"]:
         del tables["RIS"]
-    return {name: np.array(scenario[table]["position_m"][:2]) for name, table in tables.items()}
+    places = {name: scenario[table]["position_m"] for name, table in tables.items()}
+    further = scenario.get("users", {}).get("positions_m", [])  # a stored sweep may have no such table
+    places |= {f"User {number}": place for number, place in enumerate(further, 2)}
+    return {name: np.array(place[:2]) for name, place in places.items()}
 
 
 def draw_places(axes: Axes, places: Mapping[str, Reals]) -> None:
@@ -27,7 +30,8 @@ def draw_places(axes: Axes, places: Mapping[str, Reals]) -> None:
     halo = [withStroke(linewidth=2.5, foreground="white")]
     middle_x = np.mean([place[0] for place in places.values()]) if places else 0
     for name, (x, y) in places.items():
-        axes.plot(x, y, NODE_MARKERS[name], color="black", markerfacecolor="white", markersize=7, clip_on=False)
+        marker = NODE_MARKERS.get(name, "o")
+        axes.plot(x, y, marker, color="black", markerfacecolor="white", markersize=7, clip_on=False)
         side = -1 if x < middle_x else 1
         axes.annotate(
             name,

@@ -13,17 +13,22 @@ from pkg_emulator.files.file_sets import replacing, tidy
 from pkg_emulator.files.writing import json_text, make_folder
 from pkg_emulator.report.data import Artifacts, ReportData
 from pkg_emulator.report.nist_wording import nist_latex
+from pkg_emulator.scenario.settings import MAX_USERS
+from protocols.arrays import Samples
 
 if TYPE_CHECKING:
     from pkg_emulator.simulation.link import Sent
 
 SWEEP_MANIFEST = "sweep.json"
+_FURTHER_USERS = [f"user{number}" for number in range(2, MAX_USERS + 1)]
 _OURS = (
     "beamformers.npz",
     "probes.npz",
     "transcript.jsonl",
     "alice.key",
     "bob.key",
+    *(name for user in _FURTHER_USERS for name in (f"alice-{user}.key", f"{user}.key")),
+    *(f"{party}-group.key" for party in ("alice", "bob", *_FURTHER_USERS)),
     "nist.tex",
     "report.html",
     "report.json",
@@ -48,15 +53,16 @@ def save(report: ReportData, artifacts: Artifacts, path: str | os.PathLike[str])
     folder = Path(path)
     prepare(folder, artifacts.inputs)
     page = run_page(report, artifacts)
+    probes, keys = _of_all_users(artifacts)
     with replacing(folder, _OURS) as files:
-        for name, arrays in (("beamformers", artifacts.beamformers), ("probes", artifacts.probes)):
+        for name, arrays in (("beamformers", artifacts.beamformers), ("probes", probes)):
             if arrays:
                 with files.open(f"{name}.npz") as stream:
                     np.savez(stream, **arrays)
         with files.open("transcript.jsonl") as stream:
             for sent in artifacts.transcript:
                 stream.write(_transcript_line(sent))
-        for name, key in artifacts.keys.items():
+        for name, key in keys.items():
             with files.open(f"{name}.key", private=True) as stream:
                 stream.write(key)
         if report.nist.raw is not None:
@@ -65,11 +71,24 @@ def save(report: ReportData, artifacts: Artifacts, path: str | os.PathLike[str])
         files.write_text("report.json", json_text(report.to_dict()))
 
 
+def _of_all_users(artifacts: Artifacts) -> tuple[dict[str, Samples], dict[str, bytes]]:
+    """The estimates by their names in probes.npz, and the keys by the stems of their files."""
+    probes, keys = dict(artifacts.probes), dict(artifacts.keys)
+    for user, own in zip(_FURTHER_USERS, artifacts.further_users, strict=False):
+        probes |= {f"alice_{user}": own.probes["alice"], user: own.probes["bob"]}
+        if own.keys:
+            keys |= {f"alice-{user}": own.keys["alice"], user: own.keys["bob"]}
+    for party, key in artifacts.group_keys.items():
+        keys[f"{party.lower().replace(' ', '')}-group"] = key
+    return probes, keys
+
+
 def _transcript_line(sent: "Sent") -> bytes:
     message = sent.message
     fields = {
         "time_s": sent.time_s,
         "sender": sent.sender,
+        "receiver": sent.receiver,
         "kind": message.kind,
         "bits": message.length,
         "charge": message.charge,

@@ -1,5 +1,6 @@
 """A result over two numeric keys. Over the x and y of a node's position, it is a floor plan."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -93,9 +94,14 @@ def _mark_estimates(axes: Axes, x: Reals, y: Reals, estimated: Sequence[bool]) -
 
 
 def _moving_node(x: Dimension, y: Dimension) -> str | None:
-    """The table whose position the map runs over, if it does."""
-    table = x.name.partition(".")[0]
-    return table if (x.name, y.name) == (f"{table}.position_m[0]", f"{table}.position_m[1]") else None
+    """The name, in lower case, of the node whose position the map runs over, if it does."""
+    position = x.name.removesuffix("[0]")
+    if y.name != f"{position}[1]":
+        return None
+    if user := re.fullmatch(r"users\.positions_m\[(\d+)\]", position):
+        return f"user {int(user[1]) + 2}"
+    table, _, key = position.partition(".")
+    return table if key == "position_m" else None
 
 
 def _floor_plan(axes: Axes, scenario: Mapping[str, Any], moving: str) -> None:

@@ -1,5 +1,7 @@
 """What the axes of a plot call a scenario key or a report field, with its unit."""
 
+import re
+
 from pkg_emulator.report.nist_table import title_of
 from pkg_emulator.scenario.coordinates import split_key
 
@@ -43,6 +45,9 @@ _LABELS = {
     "beamforming.kgr_aligned_bits": "KGR of the closed form (bits/probe)",
     "beamforming.kgr_without_ris_bits": "KGR without the RIS (bits/probe)",
     "beamforming.ris_gain_db": "RIS gain (dB)",
+    "group_key.bits": "Group key length (bits)",
+    "group_key.bits_per_probe": "Group key rate (bits/probe)",
+    "group_key.bits_per_second": "Group key rate (bits/s)",
     "key.bits": "Key length (bits)",
     "key.bits_per_probe": "Key rate (bits/probe)",
     "key.bits_per_pilot": "Key rate (bits/pilot)",
@@ -62,6 +67,12 @@ _LABELS = {
     "rates.one_way_bits": "One-way rate (bits/probe)",
     "snr_db.alice": "Alice's SNR (dB)",
     "snr_db.bob": "Bob's SNR (dB)",
+    "total.bits": "Sum of the pairwise keys (bits)",
+    "total.bits_per_probe": "Sum of the pairwise keys (bits/probe)",
+    "total.bits_per_pilot": "Sum of the pairwise keys (bits/pilot)",
+    "total.joint_bits": "Sum of the joint rates (bits/probe)",
+    "total.one_way_bits": "Sum of the one-way rates (bits/probe)",
+    "total.users": "Number of users",
 }
 
 
@@ -77,6 +88,10 @@ def axis_label(name: str) -> str:
         return _LABELS[name]
     if "+" in name:
         return " = ".join(map(axis_label, name.split("+")))
+    if of_user := re.fullmatch(r"users\[(\d+)\]\.(.+)", name):
+        return f"User {int(of_user[1]) + 1}: {axis_label(of_user[2]).replace('Bob', 'User')}"
+    if place := re.fullmatch(r"users\.positions_m\[(\d+)\]\[([012])\]", name):
+        return f"Position of User {int(place[1]) + 2}, {'xyz'[int(place[2])]} (m)"
     key, indices = split_key(name)
     table, *path = key.split(".")
     if table == "nist" and len(path) == 4:

@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from pkg_emulator.report import nist_table, nist_wording, wording
+from pkg_emulator.report import nist_table, nist_wording, users
 from pkg_emulator.report.charts import run_charts
 from pkg_emulator.report.data import Artifacts, ReportData
 from pkg_emulator.report.sections import sections
@@ -38,14 +38,17 @@ def render(template: str, **values: Any) -> str:
 
 def run_page(report: ReportData, artifacts: Artifacts, whole: bool = True) -> str:
     """If not `whole`, a fragment for a notebook."""
-    arrows = _arrows(artifacts.transcript)
+    arrows = _arrows([sent for sent in artifacts.transcript if "bob" in (sent.sender, sent.receiver)])
     return render(
         "run.html",
         whole=whole,
         report=report,
         scenario=report.scenario,
         version=report.version,
-        headlines=wording.headlines(report),
+        headlines=users.headlines(report),
+        users_title=users.TABLE_TITLE,
+        users_table=users.table(report) if len(report.users) > 1 else None,
+        nist_title=users.nist_title(report),
         sections=sections(report),
         charts=run_charts(report, artifacts),
         arrows=arrows[:_MOST_ARROWS],

@@ -1,15 +1,15 @@
 """What a run returns: its data, its arrays, and the ways to show it."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pkg_emulator.errors import InputError
 from pkg_emulator.report import folder as files
-from pkg_emulator.report import nist_wording, screen, wording
-from pkg_emulator.report.data import ReportData
+from pkg_emulator.report import nist_wording, screen, users, wording
+from pkg_emulator.report.data import Artifacts, ReportData
 from pkg_emulator.report.terminal import console
 from protocols.arrays import Bits, Complex, Samples
 
@@ -28,6 +28,14 @@ class Arrays:
     v: Complex | None = None
     alice_key: bytes | None = None
     bob_key: bytes | None = None
+    users: tuple["Arrays", ...] = ()
+    group_keys: dict[str, bytes] | None = None
+
+
+def _arrays_of(held: Artifacts) -> Arrays:
+    bits = {f"{name}_bits": np.concatenate([each.ravel() for each in streams]) for name, streams in held.bits.items()}
+    keys = {f"{name}_key": key for name, key in held.keys.items()}
+    return Arrays(**bits, **held.probes, **held.beamformers, **keys)  # type: ignore[arg-type]
 
 
 class Report(ReportData):
@@ -52,13 +60,12 @@ class Report(ReportData):
         eve, eve_uplink: Eve's estimates at her K antennas, shape (probes, K) or (probes, K, F).
         w, v: Alice's beam in √W, shape (M,), and the RIS's coefficients, shape (N,).
         alice_key, bob_key: Each party's key, as bytes.
+        users: For each user, Bob first, his own bits, estimates and keys under the names above, with him as "bob".
+        group_keys: Each party's copy of the group key, by its name.
         """
         held = self._artifacts
-        bits = {
-            f"{name}_bits": np.concatenate([each.ravel() for each in streams]) for name, streams in held.bits.items()
-        }
-        keys = {f"{name}_key": key for name, key in held.keys.items()}
-        return Arrays(**bits, **held.probes, **held.beamformers, **keys)  # type: ignore[arg-type]
+        pairs = tuple(map(_arrays_of, (held, *held.further_users)))
+        return replace(pairs[0], users=pairs, group_keys=held.group_keys or None)
 
     def show(self) -> None:
         """Print the report as the command line does."""
@@ -80,6 +87,8 @@ class Report(ReportData):
         return run_page(self, self._artifacts, whole=False)
 
     def __repr__(self) -> str:
+        if users.has_several_keys(self):
+            return f"<Report: {users.in_brief(self)}>"
         ceiling = wording.ceiling(self.key)
         length = f"{self.key.bits:,}" if ceiling else self.key.bits
         risk = f". {wording.ESTIMATE_RISK}" if ceiling else ""

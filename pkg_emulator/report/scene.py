@@ -10,27 +10,30 @@ from pkg_emulator.report.drawing import COLOURS, GREY, Ink, embedded, plot
 from pkg_emulator.report.floor_plan import NODE_MARKERS, draw_wall
 
 _CLOSE_WAVELENGTHS = 10
+_SHARED_LABEL = 0.1
+"""Of half the width of the users' panel."""
 _NODE_STYLES: dict[str, dict[str, Any]] = {
     "Alice": {"color": "black", "markerfacecolor": "white"},
     "RIS": {"color": "black", "markerfacecolor": "white"},
     "Bob": {"color": COLOURS[Ink.BOB]},
+    "Other users": {"color": COLOURS[Ink.BOB], "markerfacecolor": "white"},
     "Eve": {"color": COLOURS[Ink.EVE]},
 }
 
 
 def scene_chart(scenario: dict[str, Any], layout: Layout) -> str:
-    """As a data URL. Where Eve is too near to someone to be told apart, a second panel shows her in wavelengths."""
+    """As a data URL. Further panels show several users by number, and an Eve who is too near to be told apart."""
     others = np.vstack([layout.alice_m, layout.ris_m, layout.receivers_m[: layout.user_antennas]])
-    close = (
-        distances(layout.receivers_m[layout.user_antennas :], others).min(axis=1).max()
-        < _CLOSE_WAVELENGTHS * layout.wavelength_m
-    )
-    with plot(4.0, 3.0) as axes:
+    eve = layout.receivers_m[layout.user_antennas :]
+    close = distances(eve, others).min(axis=1).max() < _CLOSE_WAVELENGTHS * layout.wavelength_m
+    panels = [_among_users] * (layout.users > 1) + [_close_up] * bool(close)
+    with plot(4.0, 3.0 if len(panels) < 2 else 4.0) as axes:
         figure = axes.figure
-        if close:
-            grid = figure.add_gridspec(1, 2)
-            axes.set_subplotspec(grid[0])
-            _close_up(figure.add_subplot(grid[1]), layout)
+        if panels:
+            grid = figure.add_gridspec(len(panels), 2)
+            axes.set_subplotspec(grid[:, 0])
+            for row, draw in enumerate(panels):
+                draw(figure.add_subplot(grid[row, 1]), layout)
         _paths(axes, scenario)
         draw_wall(axes, scenario)
         _nodes(axes, layout, np.zeros(3), 1.0)
@@ -57,13 +60,29 @@ def _nodes(axes: Axes, layout: Layout, origin_m: Any, unit_m: float) -> None:
     places = {
         "Alice": layout.alice_m,
         "RIS": layout.ris_m,
-        "Bob": layout.receivers_m[: layout.user_antennas],
+        "Bob": layout.receivers_m[: layout.bob_antennas],
+        "Other users": layout.receivers_m[layout.bob_antennas : layout.user_antennas],
         "Eve": layout.receivers_m[layout.user_antennas :],
     }
     for name, points in places.items():
         if len(points):
             x, y, _ = ((points - origin_m) / unit_m).T
-            axes.plot(x, y, NODE_MARKERS[name], markersize=6, label=name, **_NODE_STYLES[name])
+            axes.plot(x, y, NODE_MARKERS.get(name, "o"), markersize=6, label=name, **_NODE_STYLES[name])
+
+
+def _among_users(axes: Axes, layout: Layout) -> None:
+    """With each user's number; Bob is the first. Users who are too near to be told apart share a label."""
+    places = layout.receivers_m[: layout.user_antennas : layout.bob_antennas]
+    low, high = places[:, :2].min(axis=0), places[:, :2].max(axis=0)
+    reach = 0.75 * max(float((high - low).max()), layout.wavelength_m)
+    first_nearby = (distances(places[:, :2], places[:, :2]) < _SHARED_LABEL * reach).argmax(axis=1)
+    for first in np.unique(first_nearby):
+        numbers = ", ".join(str(user + 1) for user in np.flatnonzero(first_nearby == first))
+        axes.annotate(numbers, places[first, :2], (0, 5), textcoords="offset points", ha="center", fontsize=7)
+    _nodes(axes, layout, np.zeros(3), 1.0)
+    x, y = (low + high) / 2
+    axes.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), xlabel="The users (m)", aspect="equal")
+    axes.locator_params(nbins=3)
 
 
 def _close_up(axes: Axes, layout: Layout) -> None:

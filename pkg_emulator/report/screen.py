@@ -6,13 +6,15 @@ from collections.abc import Iterable
 from rich.console import Console
 from rich.text import Text
 
-from pkg_emulator.report import nist_table, nist_wording, wording
-from pkg_emulator.report.data import Key, ReportData, users_of
+from pkg_emulator.report import nist_table, nist_wording, users, wording
+from pkg_emulator.report.data import Key, ReportData
 from pkg_emulator.report.sections import sections
 from pkg_emulator.report.terminal import printable
+from pkg_emulator.report.text_table import print_table
 
 _TONES = {"good": "bold green", "bad": "bold red", "neutral": "bold yellow", "plain": "dim"}
 _LABEL_WIDTH = 14
+_LEDGERS_SIDE_BY_SIDE = 4
 _NARROW = 66
 """Below this width rows become lines, since a number that is cut short misleads."""
 
@@ -22,17 +24,21 @@ def show(screen: Console, report: ReportData) -> None:
     if name or description:
         screen.print(Text.assemble((name, "bold"), ": " * bool(name and description), description), overflow="fold")
         screen.print()
-    rows(screen, ((Text(line.label, _TONES[line.tone]), line.text) for line in wording.headlines(report)))
+    rows(screen, ((Text(line.label, _TONES[line.tone]), line.text) for line in users.headlines(report)))
+    if len(report.users) > 1:
+        heading(screen, users.TABLE_TITLE)
+        print_table(screen, *users.table(report), styles={"compromised": _TONES["bad"]}, numbers_right=True)
     for title, figures in sections(report).items():
         heading(screen, title)
         rows(screen, ((Text(label, "dim"), text) for label, text in figures))
-    users = users_of(report)
-    for name, user in users.items():
-        if user.key.ledger:
-            heading(screen, f"Ledger with {name}, bits" if len(users) > 1 else "Ledger, bits")
-            _ledger(screen, user.key)
+    if any(user.key.ledger for user in report.users):
+        heading(screen, "Ledger, bits")
+        if len(report.users) > 1:
+            _ledgers(screen, report)
+        else:
+            _ledger(screen, report.key)
     if report.nist.raw is not None:
-        heading(screen, "NIST SP 800-22")
+        heading(screen, users.nist_title(report))
         _nist(screen, report)
     if report.notes:
         heading(screen, "Notes")
@@ -62,6 +68,15 @@ def _ledger(screen: Console, key: Key) -> None:
     for at, (words, bits) in enumerate(lines):
         screen.print(f"{bits:>{'+' if at and bits else ''}{width},}  {words}", overflow="fold")
     screen.print(f"{key.bits:>{width},}  {wording.ledger_total(key)}", style="bold")
+
+
+def _ledgers(screen: Console, report: ReportData) -> None:
+    """Side by side, a few users at a time."""
+    accounted = [user for user in report.users if user.key.ledger]
+    for first in range(0, len(accounted), _LEDGERS_SIDE_BY_SIDE):
+        if first:
+            screen.print()
+        print_table(screen, *users.ledgers(accounted[first : first + _LEDGERS_SIDE_BY_SIDE]), numbers_right=True)
 
 
 def _command(screen: Console, command: str) -> None:

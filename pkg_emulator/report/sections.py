@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from pkg_emulator.report.data import Beamforming, Quantization, ReportData, User, users_of
+from pkg_emulator.report.data import Beamforming, Quantization, ReportData
 from pkg_emulator.report.wording import ceiling, number, percent, plural
 
 Row = tuple[str, str]
@@ -14,20 +14,14 @@ _BDR_THAT_ALLOWS_MORE_BITS = 0.05
 
 def sections(report: ReportData) -> dict[str, list[Row]]:
     """The figures under their headings; a section without any is left out."""
+    whose = " with Bob" if len(report.users) > 1 else ""
     found = {
         "Trace": _trace(report),
         "Link": _link(report),
         f"Beamformer, in {design_unit(report.scenario)}": _beamformer(report.beamforming, report.scenario),
+        f"Key rates{whose}, in bits per probe": _rates(report) + _comparisons(report) + _hint(report),
+        f"Bits{whose}": _quantization(report.quantization, report.scenario) + _reconciliation(report),
     }
-    users = users_of(report)
-    for name, user in users.items():
-        whose = f" with {name}" if len(users) > 1 else ""
-        rates, bits = _rates(user), _quantization(user.quantization, report.scenario)
-        if user is report:  # the report has these for its first user alone
-            rates += _comparisons(report) + _hint(report)
-            bits += _reconciliation(report)
-        found[f"Key rates{whose}, in bits per probe"] = rates
-        found[f"Bits{whose}"] = bits
     return {heading: rows for heading, rows in found.items() if rows}
 
 
@@ -101,8 +95,8 @@ def _beamformer(beams: Beamforming, scenario: Scenario) -> list[Row]:
     return rows
 
 
-def _rates(user: User) -> list[Row]:
-    rates, key, lost = user.rates, user.key, user.key.lost_bits_per_probe
+def _rates(report: ReportData) -> list[Row]:
+    rates, key, lost = report.rates, report.key, report.key.lost_bits_per_probe
     if rates.kgr_bits is None:
         return []
     measured = "" if rates.measured_bits is None else f" (measured {number(rates.measured_bits)})"
@@ -117,6 +111,8 @@ def _rates(user: User) -> list[Row]:
         rows.append(("Lost", f"{lost.quantization:.3f} by turning the samples into bits"))
         rows.append(("", f"{lost.reconciliation:.3f} by disclosing more than the least possible"))
         rows.append(("", f"{lost.margins:.3f} to safety margins"))
+        if lost.group_key is not None:
+            rows.append(("", f"{lost.group_key:.3f} as the pad for the group key"))
     return rows
 
 

@@ -23,7 +23,7 @@ from pkg_emulator.report.drawing import COLOURS, GREY, Ink
 from pkg_emulator.report.heat_map import Field, heat_map
 from pkg_emulator.report.labels import axis_label
 from pkg_emulator.report.nist_table import has_enough
-from pkg_emulator.report.sweep_summary import Summary, is_estimate, label
+from pkg_emulator.report.sweep_summary import Summary, is_estimate, is_length, label, of_any_user
 
 Row = dict[str, Any]
 Plot = AbstractContextManager[Axes]
@@ -31,7 +31,6 @@ Plot = AbstractContextManager[Axes]
 _MOST_CURVES = 64
 _SIGNED = ("_db", "lost_bits", "phase_loss")
 """Parts of the names of the columns that can be negative."""
-_LENGTHS = ("key.bits", "key.share_of_one_way")
 _PARTS = ("mean", "low", "high")
 _LOWEST_RATIO = {"nist.raw.lowest_pass_ratio": "Raw bits", "nist.final.lowest_pass_ratio": "Key"}
 _INKS = {
@@ -40,7 +39,11 @@ _INKS = {
     "rates.kgr_bits": Ink.KGR,
     "rates.joint_bits": Ink.JOINT_RATE,
     "rates.one_way_bits": Ink.ONE_WAY_RATE,
+    "total.joint_bits": Ink.JOINT_RATE,
+    "total.one_way_bits": Ink.ONE_WAY_RATE,
     "key.": Ink.KEY,
+    "total.": Ink.KEY,
+    "group_key.": Ink.KEY,
     "nist.final.": Ink.KEY,
     "nist.raw.": Ink.RAW_BITS,
 }
@@ -52,6 +55,9 @@ _CURVE_PLOTS = {
         {"rates.kgr_bits": "KGR", "rates.joint_bits": "Joint", "rates.one_way_bits": "One-way"},
     ),
     "key": (axis_label("key.bits_per_probe"), {"key.bits_per_probe": ""}),
+    "sum-of-rates": (axis_label("total.one_way_bits"), {"total.one_way_bits": ""}),
+    "sum-of-keys": (axis_label("total.bits_per_probe"), {"total.bits_per_probe": ""}),
+    "group-key": (axis_label("group_key.bits_per_probe"), {"group_key.bits_per_probe": ""}),
     "nist": ("Lowest NIST pass ratio", _LOWEST_RATIO),
 }
 """By file stem: the label of the y axis, and each column's name in the legend."""
@@ -61,6 +67,9 @@ _MAPS = {
     "rates": "rates.kgr_bits",
     "one-way": "rates.one_way_bits",
     "key": "key.bits_per_probe",
+    "sum-of-rates": "total.one_way_bits",
+    "sum-of-keys": "total.bits_per_probe",
+    "group-key": "group_key.bits_per_probe",
     "nist": "nist.raw.lowest_pass_ratio",
 }
 
@@ -90,7 +99,7 @@ def column_plot(summary: Summary, column: str, x: str | None, log: bool | None) 
         )
     if x is None and map_dimensions(summary):
         return _map(summary, column, bool(log))
-    is_bdr = column.startswith("quantization.") and column.endswith("bdr")
+    is_bdr = of_any_user(column).startswith("quantization.") and column.endswith("bdr")
     return _curves(summary, {column: ""}, axis_label(column), x, is_bdr if log is None else log)
 
 
@@ -117,11 +126,11 @@ def _with_trusted_ratios(summary: Summary) -> Summary:
 
 
 def _ink(column: str) -> int:
-    return next((ink for start, ink in _INKS.items() if column.startswith(start)), Ink.KGR)
+    return next((ink for start, ink in _INKS.items() if of_any_user(column).startswith(start)), Ink.KGR)
 
 
 def _estimates(rows: list[Row], column: str) -> list[bool]:
-    return [is_estimate(row) for row in rows] if column.startswith(_LENGTHS) else []
+    return [is_estimate(row) for row in rows] if is_length(column) else []
 
 
 def _map(summary: Summary, column: str, log: bool) -> Plot:

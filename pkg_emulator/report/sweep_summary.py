@@ -15,6 +15,12 @@ from pkg_emulator.report.text_table import print_table
 from pkg_emulator.report.wording import AT_MOST, ESTIMATE_RISK, number, plural
 
 _HEADLINE_COLUMNS = {"rates.kgr_bits": "KGR", "quantization.bdr": "BDR", "key.bits_per_probe": "key"}
+_COLUMNS_OF_USERS = {
+    "total.one_way_bits": "sum of one-way",
+    "quantization.bdr": "Bob's BDR",
+    "total.bits_per_probe": "sum of keys",
+    "group_key.bits_per_probe": "group key",
+}
 _MOST_ROWS = 60
 _LINK_TABLES = "channel.", "alice.", "bob.", "ris."
 
@@ -46,12 +52,13 @@ class Summary:
 
     def table(self) -> tuple[list[str], list[list[str]]]:
         """Headings and rows of the headline figures, as mean ± half the interval."""
-        shown = {column: title for column, title in _HEADLINE_COLUMNS.items() if column in self.columns}
+        headline = _COLUMNS_OF_USERS if "total.users" in self.columns else _HEADLINE_COLUMNS
+        shown = {column: title for column, title in headline.items() if column in self.columns}
         rows = [
             {" = ".join(axis): label(row[axis[0]]) for axis in self.axes}
             | {title: _figure(row, column) for column, title in shown.items()}
-            | {"length": row.get("key.basis", "-") + "*" * bool(row.get("audit.unchecked.mean"))}
-            | {"compromised": f"{row.get('audit.compromised.mean', 0):.0%}"}
+            | {"length": row.get("key.basis", "-") + "*" * bool(_share(row, "unchecked"))}
+            | {"compromised": f"{_share(row, 'compromised'):.0%}"}
             | {"trials by version": row["versions"] if len(self.versions) > 1 else "-"}
             for row in self.rows
         ]
@@ -86,7 +93,7 @@ class Summary:
     def caption(self) -> str:
         interval = "means ± 95% intervals" if self.trials > 1 else "so no intervals"
         size = f"{plural(len(self.rows), 'point')} × {plural(self.trials, 'trial')}"
-        unchecked = " * The audit could not check it." * any(row.get("audit.unchecked.mean") for row in self.rows)
+        unchecked = " * The audit could not check it." * any(_share(row, "unchecked") for row in self.rows)
         estimated = f" An estimated length is a ceiling. {ESTIMATE_RISK}" * any(map(is_estimate, self.rows))
         ran = f" Run by version {' and '.join(self.versions)}." * bool(self.versions)
         mixed = " Key lengths differ between versions, and the means mix them." * (len(self.versions) > 1)
@@ -102,6 +109,24 @@ class Summary:
         return f" channel.snr_db sets the noise anew at each point, which undoes any effect of {keys} on Bob's SNR."
 
 
+def _share(row: dict[str, Any], verdict: str) -> float:
+    """Of the trials with this verdict: on a pairwise key or on the group key, whichever has it more often."""
+    return float(max(row.get(f"{keys}.{verdict}.mean", 0) for keys in ("audit", "total", "group_key")))
+
+
+def is_length(column: str) -> bool:
+    """Whether a column follows from the length of a key."""
+    return of_any_user(column).startswith(("key.bits", "key.share_of_one_way", "total.bits", "group_key.bits"))
+
+
+def of_any_user(column: str) -> str:
+    """
+    >>> of_any_user("users[2].key.bits"), of_any_user("key.bits")
+    ('key.bits', 'key.bits')
+    """
+    return column.partition(".")[2] if column.startswith("users[") else column
+
+
 def is_estimate(row: dict[str, Any]) -> bool:
     """Whether the length of the key is an estimate in any trial of this point."""
     return bool(row.get("key.basis", "bound") != "bound")
@@ -114,7 +139,7 @@ def label(value: Any) -> str:
 
 def _figure(row: dict[str, Any], column: str) -> str:
     mean, high = row.get(f"{column}.mean"), row.get(f"{column}.high")
-    ceiling = f"{AT_MOST} " if mean and column.startswith("key.") and is_estimate(row) else ""
+    ceiling = f"{AT_MOST} " if mean and is_length(column) and is_estimate(row) else ""
     return ceiling + _with_interval(mean, high)
 
 

@@ -13,21 +13,32 @@ _GAP = 2
 
 
 def print_table(
-    screen: Console, headings: Sequence[str], rows: Sequence[Sequence[str]], styles: Mapping[str, str] | None = None
+    screen: Console,
+    headings: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    styles: Mapping[str, str] | None = None,
+    numbers_right: bool = False,
 ) -> None:
-    """A table where every word fits whole; otherwise a line for each row. `styles` colours the cells that it names."""
+    """A table where every word fits whole; otherwise a line for each row.
+
+    `styles` colours the cells that it names. With `numbers_right`, all columns but the first are flush right.
+    """
     table = [[printable(text) for text in row] for row in (headings, *rows)]
     widths = _widths(list(zip(*table, strict=True)), screen.width)
     if widths is None:
         for row in table[1:]:
-            screen.print(", ".join(" ".join(pair) for pair in zip(table[0], row, strict=True)), overflow="fold")
+            screen.print(
+                ", ".join(" ".join(pair).strip() for pair in zip(table[0], row, strict=True) if pair[1]),
+                overflow="fold",
+            )
         return
     for at, row in enumerate(table):
         wrapped = (textwrap.wrap(text, width, break_on_hyphens=False) for text, width in zip(row, widths, strict=True))
         for cells in itertools.zip_longest(*wrapped, fillvalue=""):
             line = Text(style="" if at else "bold cyan")
-            for cell, width in zip(cells, widths, strict=True):
-                line.append(cell.ljust(width + _GAP), (styles or {}).get(cell))
+            for column, (cell, width) in enumerate(zip(cells, widths, strict=True)):
+                placed = cell.rjust(width) if numbers_right and column else cell
+                line.append(placed.ljust(width + _GAP), (styles or {}).get(cell))
             line.rstrip()
             screen.print(line, overflow="fold")
 

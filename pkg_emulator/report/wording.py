@@ -1,8 +1,9 @@
 """A report's outcome and its ledger in words, for the terminal and the HTML page alike."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from pkg_emulator.report.data import Key, ReportData, User, users_of
+from pkg_emulator.report.data import Audit, GroupKey, Key, ReportData, Total
 
 AT_MOST = "at most about"
 ESTIMATE_RISK = (
@@ -39,33 +40,40 @@ def plural(count: int | None, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def listed(names: Sequence[str]) -> str:
+    """
+    >>> listed(["Bob"]), listed(["Bob", "User 2", "User 3"])
+    ('Bob', 'Bob, User 2 and User 3')
+    """
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def percent(share: float | None) -> str:
     return "-" if share is None else f"{number(100 * share, 3)}%"
 
 
-def ceiling(key: Key) -> str:
+def ceiling(key: Key | GroupKey | Total) -> str:
     """The words that go before a key's length: none for a bound, or where there is no key."""
     return f"{AT_MOST} " if key.basis == "estimate" and key.bits else ""
 
 
 def headlines(report: ReportData) -> list[Headline]:
-    """For each user: the outcome, the audit, and what the length rests on."""
-    users, lines = users_of(report), []
-    for name, user in users.items():
-        own = [_outcome(report, user), _audit(report, user), _basis(report, user)]
-        prefix = f"{name}: " if len(users) > 1 else ""
-        lines += [replace(line, text=prefix + line.text) for line in own if line is not None]
-    return lines
+    """Of a run with one key: the outcome, the audit, and what the length rests on."""
+    lines = [_outcome(report), audit_line(report, report.key.bits, report.audit), _basis(report)]
+    return [line for line in lines if line is not None]
 
 
-def _outcome(report: ReportData, user: User) -> Headline | None:
-    key = user.key
+def no_key_line(key: Key | GroupKey) -> Headline:
+    reason = key.reason or ""
+    return Headline("neutral", "NO KEY" if key.status == "empty" else "ABORTED", f"{reason[:1].upper()}{reason[1:]}.")
+
+
+def _outcome(report: ReportData) -> Headline | None:
+    key = report.key
     if key.status is None:
         return None
     if key.status != "agreed":
-        reason = key.reason or ""
-        label = "NO KEY" if key.status == "empty" else "ABORTED"
-        return Headline("neutral", label, f"{reason[:1].upper()}{reason[1:]}.")
+        return no_key_line(key)
     length = f"{ceiling(key)}{key.bits:,} bits"
     if report.scenario["probing"]["key_bits"] and key.seconds:
         text = f"{length} from {key.probes:,} probes, after {number(key.seconds, 3)} s of simulated time"
@@ -73,27 +81,27 @@ def _outcome(report: ReportData, user: User) -> Headline | None:
         unit = "pair" if report.trace.pairs else "probe"
         speed = "" if key.bits_per_second is None else f", {number(key.bits_per_second)} per second"
         text = f"{length}: {number(key.bits_per_probe)} per {unit}{speed}"
-    return Headline("neutral" if user.audit.verdict == "compromised" else "good", "KEY AGREED", text)
+    return Headline("neutral" if report.audit.verdict == "compromised" else "good", "KEY AGREED", text)
 
 
-def _audit(report: ReportData, user: User) -> Headline | None:
-    key, audit = user.key, user.audit
+def audit_line(report: ReportData, bits: int | None, audit: Audit) -> Headline | None:
+    """For a key of so many `bits`."""
     against = f'Against "{report.scenario["eve"]["attacker"]}"'
     bdr = "" if audit.eve_bdr is None else f" Eve's BDR is {percent(audit.eve_bdr)}."
     if audit.verdict == "compromised":
         decoded = " She decoded the whole key." if audit.eve_decoded else ""
-        text = f"{against}, {audit.overclaimed_bits:,} of the {key.bits:,} bits are overclaimed.{bdr}{decoded}"
+        text = f"{against}, {audit.overclaimed_bits:,} of the {bits:,} bits are overclaimed.{bdr}{decoded}"
         return Headline("bad", "COMPROMISED", text)
     if audit.verdict == "holds":
-        claim = f"up to {audit.justified_bits:,} bits would be safe" if key.bits else "no secret bit was claimed"
-        return Headline("good" if key.bits else "neutral", "AUDIT HOLDS", f"{against}, {claim}.{bdr}")
+        claim = f"up to {audit.justified_bits:,} bits would be safe" if bits else "no secret bit was claimed"
+        return Headline("good" if bits else "neutral", "AUDIT HOLDS", f"{against}, {claim}.{bdr}")
     if audit.verdict == "unchecked":
         return Headline("neutral", "UNCHECKED", f"{against}, no fault was found; but {audit.reason}.{bdr}")
     return None
 
 
-def _basis(report: ReportData, user: User) -> Headline | None:
-    key = user.key
+def _basis(report: ReportData) -> Headline | None:
+    key = report.key
     if key.status != "agreed":
         return None
     if key.caveats:
@@ -101,7 +109,7 @@ def _basis(report: ReportData, user: User) -> Headline | None:
     else:
         sentences = [f"A proved bound, with ε = {report.scenario['amplification']['epsilon']:g}."]
     sentences.append(f"It assumes {key.assumption}.")
-    if user.audit.verdict == "compromised":
+    if report.audit.verdict == "compromised":
         sentences.append("The real Eve had more than that.")
     return Headline("plain", "Length", " ".join(sentences))
 

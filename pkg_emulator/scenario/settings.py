@@ -140,6 +140,7 @@ class Users(Table):
     positions_m: tuple[_Position, ...] = _key(
         (), "x, y, z of further users beside Bob, with radios like his", max_length=MAX_USERS - 1
     )
+    group_key: bool = _key(False, "Alice sends all users one key, under pads from their pairwise keys")
     objective: Literal["worst", "sum"] = _key("worst", "`bsum` raises the worst user's rate, or the sum of all")
 
 

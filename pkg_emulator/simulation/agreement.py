@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import simpy
 
-from pkg_emulator.simulation.link import Endpoint, PublicLink, Sent, run_processes
+from pkg_emulator.simulation.conversation import Medium, Speaker, talk
+from pkg_emulator.simulation.link import Sent
 from protocols.agreement import Party
 from protocols.messages import Message
 
@@ -57,19 +57,6 @@ def agree(
         wiretap: Sees each message, and returns what travels on.
         only_quantize: Whether they stop at the raw bits.
     """
-    env = simpy.Environment(start_ns)
-    names = alice.name.lower(), bob.name.lower()
-    link = PublicLink(env, names, latency_ms, loss, rng, wiretap)
-    ends, processes = [], []
-    for name, party in zip(names, (alice, bob), strict=True):
-        end = Endpoint(link, name, party.bootstrap_key)
-        ends.append(end)
-        processes += [end.listen(), end.converse(party.dialogue(only_quantize))]
-    run_processes(env, *processes)
-
-    failures = [end.failure for end in ends if end.failure is not None]
-    if failures:
-        first = min(failures, key=lambda failure: failure.time_ns)
-        return Agreement(alice, bob, link.transcript, first.reason, first.time_ns / 1e9)
-    end_ns = max(end.finished_ns for end in ends if end.finished_ns is not None)
-    return Agreement(alice, bob, link.transcript, None, end_ns / 1e9)
+    ends = [Speaker(party.name, party.bootstrap_key, party.dialogue(only_quantize)) for party in (alice, bob)]
+    ended = talk(ends[0], ends[1], Medium(latency_ms, loss, rng, wiretap), start_ns)
+    return Agreement(alice, bob, ended.transcript, ended.abort_reason, ended.end_ns / 1e9)

@@ -24,6 +24,7 @@ class Sent:
 
     time_s: float
     sender: str
+    receiver: str
     message: Message
     transmissions: int = 0
 
@@ -61,7 +62,7 @@ class PublicLink:
         self.latency_ns = round(latency_ms * 1e6)
         self.inboxes = {name: simpy.Store(env) for name in names}
         self.transcript: list[Sent] = []
-        self._peer = {names[0]: names[1], names[1]: names[0]}
+        self.peer = {names[0]: names[1], names[1]: names[0]}
         self._loss = loss
         self._rng = rng
         self._wiretap = wiretap
@@ -75,7 +76,7 @@ class PublicLink:
 
     def _arrive(self, frame: Frame) -> Process:
         yield self.env.timeout(self.latency_ns)
-        self.inboxes[self._peer[frame.sender]].put(frame)
+        self.inboxes[self.peer[frame.sender]].put(frame)
 
 
 class Endpoint:
@@ -136,7 +137,7 @@ class Endpoint:
                 self._delivered.put(frame.message)
 
     def _send(self, message: Message) -> Process:
-        sent = Sent(self._env.now / 1e9, self._name, message)
+        sent = Sent(self._env.now / 1e9, self._name, self._link.peer[self._name], message)
         self._link.transcript.append(sent)
         frame = seal(self._key, self._name, self._messages_sent, message)
         while not self._acknowledged.triggered:
