@@ -136,6 +136,10 @@ class User:
         """The length of his key before that."""
         return (self.key.bits or 0) + self.pad_bits
 
+    @property
+    def agreed_bits_per_probe(self) -> float | None:
+        return self.agreed_bits / self.key.probes if self.key.probes else self.key.bits_per_probe
+
 
 @dataclass(frozen=True)
 class Total:
@@ -144,6 +148,8 @@ class Total:
     bits: int | None = None
     bits_per_probe: float | None = None
     bits_per_pilot: float | None = None
+    agreed_bits_per_probe: float | None = None
+    """Before the pads for a group key were taken."""
     joint_bits: float | None = None
     one_way_bits: float | None = None
     basis: Literal["bound", "estimate"] | None = None
@@ -164,6 +170,7 @@ def total_of(users: Sequence[User], epsilon: float) -> Total:
         bits=summed([key.bits for key in keys]),
         bits_per_probe=summed([key.bits_per_probe for key in keys]),
         bits_per_pilot=summed([key.bits_per_pilot for key in keys]),
+        agreed_bits_per_probe=summed([user.agreed_bits_per_probe for user in users]),
         joint_bits=summed([user.rates.joint_bits for user in users]),
         one_way_bits=summed([user.rates.one_way_bits for user in users]),
         basis=basis,

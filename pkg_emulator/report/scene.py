@@ -78,7 +78,7 @@ def _among_users(axes: Axes, layout: Layout) -> None:
     first_nearby = (distances(places[:, :2], places[:, :2]) < _SHARED_LABEL * reach).argmax(axis=1)
     for first in np.unique(first_nearby):
         numbers = ", ".join(str(user + 1) for user in np.flatnonzero(first_nearby == first))
-        axes.annotate(numbers, places[first, :2], (0, 5), textcoords="offset points", ha="center", fontsize=7)
+        axes.annotate(numbers, tuple(places[first, :2]), (0, 5), textcoords="offset points", ha="center", fontsize=7)
     _nodes(axes, layout, np.zeros(3), 1.0)
     x, y = (low + high) / 2
     axes.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), xlabel="The users (m)", aspect="equal")

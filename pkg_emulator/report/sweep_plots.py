@@ -56,7 +56,7 @@ _CURVE_PLOTS = {
     ),
     "key": (axis_label("key.bits_per_probe"), {"key.bits_per_probe": ""}),
     "sum-of-rates": (axis_label("total.one_way_bits"), {"total.one_way_bits": ""}),
-    "sum-of-keys": (axis_label("total.bits_per_probe"), {"total.bits_per_probe": ""}),
+    "sum-of-keys": (axis_label("total.agreed_bits_per_probe"), {"total.agreed_bits_per_probe": ""}),
     "group-key": (axis_label("group_key.bits_per_probe"), {"group_key.bits_per_probe": ""}),
     "nist": ("Lowest NIST pass ratio", _LOWEST_RATIO),
 }
@@ -68,7 +68,7 @@ _MAPS = {
     "one-way": "rates.one_way_bits",
     "key": "key.bits_per_probe",
     "sum-of-rates": "total.one_way_bits",
-    "sum-of-keys": "total.bits_per_probe",
+    "sum-of-keys": "total.agreed_bits_per_probe",
     "group-key": "group_key.bits_per_probe",
     "nist": "nist.raw.lowest_pass_ratio",
 }
@@ -80,13 +80,22 @@ def standard_plots(summary: Summary) -> Iterator[tuple[str, str, Plot]]:
     if map_dimensions(summary):
         for stem, column in _MAPS.items():
             if _has_data(summary, column):
-                yield stem, axis_label(column), _map(summary, column, log=False)
+                yield stem, _caption(summary, axis_label(column), column), _map(summary, column, log=False)
         return
     for stem, (title, columns) in _CURVE_PLOTS.items():
         if present := {column: name for column, name in columns.items() if _has_data(summary, column)}:
             if stem == "nist" and len(present) == 1:
                 title += f", {next(iter(present.values())).lower()}"
-            yield stem, title, _curves(summary, present, title, None, log=stem == "bdr")
+            yield (
+                stem,
+                _caption(summary, title, next(iter(present))),
+                _curves(summary, present, title, None, log=stem == "bdr"),
+            )
+
+
+def _caption(summary: Summary, title: str, column: str) -> str:
+    is_bobs_alone = "total.users" in summary.columns and not column.startswith(("total.", "group_key."))
+    return f"With Bob: {title}" if is_bobs_alone else title
 
 
 def column_plot(summary: Summary, column: str, x: str | None, log: bool | None) -> Plot:

@@ -17,8 +17,7 @@ from pkg_emulator.report.wording import AT_MOST, ESTIMATE_RISK, number, plural
 _HEADLINE_COLUMNS = {"rates.kgr_bits": "KGR", "quantization.bdr": "BDR", "key.bits_per_probe": "key"}
 _COLUMNS_OF_USERS = {
     "total.one_way_bits": "sum of one-way",
-    "quantization.bdr": "Bob's BDR",
-    "total.bits_per_probe": "sum of keys",
+    "total.agreed_bits_per_probe": "sum of keys",
     "group_key.bits_per_probe": "group key",
 }
 _MOST_ROWS = 60
@@ -97,7 +96,9 @@ class Summary:
         estimated = f" An estimated length is a ceiling. {ESTIMATE_RISK}" * any(map(is_estimate, self.rows))
         ran = f" Run by version {' and '.join(self.versions)}." * bool(self.versions)
         mixed = " Key lengths differ between versions, and the means mix them." * (len(self.versions) > 1)
-        return f"{size}, {interval}; rates in bits per probe.{estimated}{unchecked}{ran}{mixed}{self._snr_warning()}"
+        pads = " The sum of the keys includes the pads that carry the group key." * ("group_key.bits" in self.columns)
+        remarks = f"{pads}{estimated}{unchecked}{ran}{mixed}{self._snr_warning()}"
+        return f"{size}, {interval}; rates in bits per probe.{remarks}"
 
     def _snr_warning(self) -> str:
         varied = set(self.keys)
@@ -116,7 +117,9 @@ def _share(row: dict[str, Any], verdict: str) -> float:
 
 def is_length(column: str) -> bool:
     """Whether a column follows from the length of a key."""
-    return of_any_user(column).startswith(("key.bits", "key.share_of_one_way", "total.bits", "group_key.bits"))
+    return of_any_user(column).startswith(
+        ("key.bits", "key.share_of_one_way", "total.bits", "total.agreed_bits", "group_key.bits")
+    )
 
 
 def of_any_user(column: str) -> str:
