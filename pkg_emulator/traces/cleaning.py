@@ -51,9 +51,10 @@ def garbled(csi: Samples) -> Mask:
     A channel changes little from one subcarrier to the next. A packet is garbage if it is far rougher than the others,
     or has one value throughout, or is far stronger than any gain step explains.
     """
-    if len(csi) < _FEWEST_ROWS or _in_use(csi).sum() < _FEWEST_SUBCARRIERS:
+    if len(csi) < _FEWEST_ROWS or (in_use := _in_use(csi)).sum() < _FEWEST_SUBCARRIERS:
         return np.zeros(len(csi), bool)
-    csi = csi[:, _in_use(csi)]
+    if not in_use.all():
+        csi = csi[:, in_use]
     sizes = np.abs(csi) if np.iscomplexobj(csi) else csi.real
     in_decibels = np.mean(sizes < 0) > 0.1
     levels = np.sqrt(np.mean(sizes**2, axis=1)) + 1e-100

@@ -109,7 +109,7 @@ def load_trace(
     rows = _pair_rows(logs, join, shift, notes)
     logs, rows = _measured(logs, _complete(logs, rows, notes), notes)
     parties = [(log.table, own) for log, own in zip(logs, rows, strict=True)]
-    pair = without_gain_steps((logs[0].values[rows[0]], logs[1].values[rows[1]]), parties, notes)
+    pair = without_gain_steps(_samples_of(logs, rows), parties, notes)
 
     tables, heard = list(parties), []
     for table, found in eves.items():
@@ -233,19 +233,26 @@ def _measured(
     logs: tuple[_Log, _Log], rows: tuple[Ints, Ints], notes: list[str]
 ) -> tuple[tuple[_Log, _Log], tuple[Ints, Ints]]:
     """Without the packets that are garbage, the columns that are no signal, and the pairs that are copies."""
-
-    def pair() -> tuple[Samples, Samples]:
-        return logs[0].values[rows[0]], logs[1].values[rows[1]]
-
-    ours, theirs = map(cleaning.garbled, pair())
+    ours, theirs = map(cleaning.garbled, _samples_of(logs, rows))
     counts = f"{ours.sum():,} of Alice's and {theirs.sum():,} of Bob's"
     rows = _without(rows, ours | theirs, f"with a packet that is plainly garbage: {counts}", notes)
-    signal = cleaning.signal_columns(pair(), notes)
-    one_sided = np.flatnonzero(cleaning.one_sided_columns(pair()))
+
+    pair = _samples_of(logs, rows)
+    signal = cleaning.signal_columns(pair, notes)
+    one_sided = np.flatnonzero(cleaning.one_sided_columns(pair))
     alice, bob = (_only(log, signal)._replace(unshared=tuple(log.signal[at] for at in one_sided)) for log in logs)
-    logs = alice, bob
-    rows = _without(rows, cleaning.repeated(pair()), "that repeat earlier samples exactly", notes)
-    return logs, rows
+
+    copies = cleaning.repeated(_samples_of((alice, bob), rows))
+    return (alice, bob), _without(rows, copies, "that repeat earlier samples exactly", notes)
+
+
+def _samples_of(logs: tuple[_Log, _Log], rows: tuple[Ints, Ints]) -> tuple[Samples, Samples]:
+    """Each party's samples in its `rows`. Where those are all its rows in order, nothing is copied."""
+    alice, bob = (
+        log.values if np.array_equal(own, np.arange(len(log.values))) else log.values[own]
+        for log, own in zip(logs, rows, strict=True)
+    )
+    return alice, bob
 
 
 def _without(rows: tuple[Ints, Ints], dropped: Mask, why: str, notes: list[str]) -> tuple[Ints, Ints]:

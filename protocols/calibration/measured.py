@@ -32,6 +32,7 @@ from protocols.secrecy.estimated.stream_predictor import SideInformation, fit_pr
 from protocols.secrecy.ledger import Account
 from protocols.secrecy.proved.resolution import LEAST_WORTH, Resolution
 from protocols.source import Source
+from protocols.threads import in_threads
 
 _MEMORY, _PUBLIC, _EVE = "bias and memory", "known from the rest of the log", "known to Eve"
 _IMAGINED = "predictable by Eve"
@@ -275,7 +276,11 @@ class MeasuredCalibration(Calibration):
         return float(sum(loss.sum() for loss in map(probe_log_loss, streams, records, self.findings)))
 
     def account(self, streams: Sequence[Quantized], epsilon: float) -> Account:
-        by_stream = list(map(self._losses, streams, self._kept))
+        pairs = list(zip(streams, self._kept, strict=True))
+        if self.limit is None:
+            by_stream = in_threads(lambda pair: self._losses(*pair), pairs)
+        else:
+            by_stream = [self._losses_to_imagined_eve(*pair) for pair in pairs]
         names = [name for name in (_MEMORY, _PUBLIC, _EVE, _IMAGINED) if any(name in each for each in by_stream)]
         losses = {}
         for name in names:  # a stream that lacks a deduction keeps its loss from memory alone
@@ -285,12 +290,14 @@ class MeasuredCalibration(Calibration):
             streams, losses, epsilon, ceiling, self.caveats, self._held_bits(streams), len(streams)
         )
 
+    def _losses_to_imagined_eve(self, stream: Quantized, kept: _Kept) -> dict[str, Reals]:
+        """She knows the same share of what is new in each sample as of the whole."""
+        predictor = _last(kept.predictors)
+        record = imagined_eve(stream.by_probe(stream.samples) - predictor.mean, 1 - self._secret_share, self.rng)
+        return {_IMAGINED: probe_log_loss(stream, record, predictor)}
+
     def _losses(self, stream: Quantized, kept: _Kept) -> dict[str, Reals]:
         """Eve's log-loss on each row, after each deduction."""
-        if self.limit is not None:  # she knows the same share of what is new in each sample as of the whole
-            predictor = _last(kept.predictors)
-            record = imagined_eve(stream.by_probe(stream.samples) - predictor.mean, 1 - self._secret_share, self.rng)
-            return {_IMAGINED: probe_log_loss(stream, record, predictor)}
         losses = {
             name: probe_log_loss(stream, None, predictor) for name, predictor in kept.predictors.items() if name != _EVE
         }

@@ -22,14 +22,14 @@ _BUCKET_WIDTH = 2.0**-12
 
 def _cells_of(edges: Reals, samples: Reals) -> Ints:
     """np.searchsorted(edges, samples). Many samples are looked up by bucket, and searched only if it holds an edge."""
-    if len(samples) < 4 * _BUCKETS or len(edges) < 8:
+    if len(samples) < _BUCKETS // 2 or len(edges) < 8:
         return np.searchsorted(edges, samples)
     inner_bounds = (np.arange(1, _BUCKETS) - _BUCKETS // 2) * _BUCKET_WIDTH
     cell_at_bound = np.searchsorted(edges, np.concatenate([[-np.inf], inner_bounds, [np.inf]]))
     cell_of_bucket = np.where(np.diff(cell_at_bound) == 0, cell_at_bound[:-1], -1)
     buckets = np.floor(samples / _BUCKET_WIDTH).clip(-_BUCKETS // 2, _BUCKETS // 2 - 1).astype(np.int64) + _BUCKETS // 2
     cells = cell_of_bucket.take(buckets, mode="clip")
-    undecided = np.flatnonzero(cells < 0)
+    undecided = cells < 0
     cells[undecided] = np.searchsorted(edges, samples[undecided])
     return cells
 

@@ -7,6 +7,7 @@ his sample and its neighbours, and the deviation from his sample. Each fit is a 
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
 from protocols.arrays import Ints, Reals
 from protocols.compiled import kernel
@@ -18,6 +19,12 @@ _ROUNDS, _MOST_FITTED = 8, 4700
 _ROWS_A_WEIGHT = 150
 _SCALES = (0.7, 1.0, 1.5, 2.5, 4.0)
 _REACH = 6.0
+_STEPS = 256
+_Z = np.arange(2 * _REACH * _STEPS + 2) / _STEPS - _REACH
+_DENSITY = np.exp(-(_Z**2) / 2) / math.sqrt(2 * math.pi)
+_TABLE = np.column_stack([ndtr(_Z), -_DENSITY, ndtr(_Z) - _Z * _DENSITY])
+"""The integrals of φ(z), z·φ(z) and z²·φ(z) up to each z. Looking them up is several times as fast as erf and exp."""
+_SLOPES = np.diff(_TABLE, axis=0)
 
 
 class Refitting:
@@ -94,14 +101,16 @@ def _moments(starts: Ints, lows: Reals, highs: Reals, bits: Ints, groups: Ints, 
     sums = np.zeros((4, len(mean)))
     for sample in range(len(mean)):
         first, end = starts[groups[sample]], starts[groups[sample] + 1]
-        for cell in range(first + np.searchsorted(highs[first:end], mean[sample] - _REACH * deviation[sample]), end):
-            low = max((lows[cell] - mean[sample]) / deviation[sample], -_REACH)
+        centre, per_deviation = mean[sample], 1 / deviation[sample]
+        for cell in range(first + np.searchsorted(highs[first:end], centre - _REACH * deviation[sample]), end):
+            low = max((lows[cell] - centre) * per_deviation, -_REACH)
             if low > _REACH:
                 break
-            high = min((highs[cell] - mean[sample]) / deviation[sample], _REACH)
-            mass = (math.erf(high / math.sqrt(2)) - math.erf(low / math.sqrt(2))) / 2
-            below, above = math.exp(-low * low / 2), math.exp(-high * high / 2)
-            sums[bits[cell], sample] += mass
-            sums[2, sample] += (below - above) / math.sqrt(2 * math.pi)
-            sums[3, sample] += mass + (low * below - high * above) / math.sqrt(2 * math.pi)
+            high = min((highs[cell] - centre) * per_deviation, _REACH)
+            low_place, high_place = (low + _REACH) * _STEPS, (high + _REACH) * _STEPS
+            below, above = int(low_place), int(high_place)
+            for moment, row in enumerate((bits[cell], 2, 3)):
+                upper = _TABLE[above, moment] + (high_place - above) * _SLOPES[above, moment]
+                lower = _TABLE[below, moment] + (low_place - below) * _SLOPES[below, moment]
+                sums[row, sample] += upper - lower
     return sums

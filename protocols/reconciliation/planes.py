@@ -31,6 +31,7 @@ from protocols.reconciliation.interface import (
     verdict,
 )
 from protocols.reconciliation.standard import RECONCILERS
+from protocols.threads import in_threads
 
 Beliefs = Callable[[int, Ints, slice], Reals]
 """Given a plane, the lower bits of some samples' labels, and which samples those are: their LLRs."""
@@ -95,10 +96,11 @@ class _Decoding:
         """Of every bit of the joined plane; for a `preview`, of a few thousand that are evenly spread."""
         step = max(1, self.length(joined) // _PREVIEW) if preview else 1
         which = slice(None, None, step)
-        by_stream = [
-            self._beliefs[stream](plane, self.labels[stream][which], which) for stream, plane in joined.items()
-        ]
-        return np.concatenate(by_stream)
+
+        def of_stream(stream: int) -> Reals:
+            return self._beliefs[stream](joined[stream], self.labels[stream][which], which)
+
+        return np.concatenate(in_threads(of_stream, list(joined)))
 
     def add(self, joined: JoinedPlanes, bits: Bits) -> None:
         """Put the bits of a joined plane into the labels."""

@@ -26,7 +26,7 @@ _UNSEEN_SHARE, _UNSEEN_BITS = 0.1, 0.2
 _DRAWS = 24
 """Simulated records that vote on the bits of a quantizer with memory."""
 _FORGETTING = (0.85, 0.99, 1.0)
-_CROWDED = 8
+_CROWDED = 4
 """With so many candidate cells within one deviation on either side, a Gaussian's LLR is all but 0."""
 
 

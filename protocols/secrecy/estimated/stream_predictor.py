@@ -22,6 +22,7 @@ from protocols.secrecy.estimated.series import (
     standardized,
 )
 from protocols.secrecy.estimated.spectrum import innovation_share, least_log_error
+from protocols.threads import thread_count
 
 _ROWS_A_WEIGHT = 40
 _REACH = 2
@@ -206,7 +207,8 @@ def _like_its_neighbours(table: Reals, earlier: Reals) -> Reals:
     places = earlier[:, :_MOST_DIMENSIONS]
     candidates = np.arange(0, len(table), 1 + len(table) // 20_000)
     ranks = list(range(1, min(_NEIGHBOURS + 1, len(candidates)) + 1))
-    nearest = candidates[KDTree(places[candidates]).query(places, ranks, eps=0.5)[1]]
+    tree = KDTree(places[candidates], balanced_tree=False)
+    nearest = candidates[tree.query(places, ranks, eps=1.0, workers=thread_count())[1]]
     is_other = (nearest != np.arange(len(table))[:, None])[..., None]
     return np.asarray((table[nearest] * is_other).sum(axis=1) / is_other.sum(axis=1).clip(1))
 
