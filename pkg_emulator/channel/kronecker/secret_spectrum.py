@@ -9,15 +9,14 @@ from pkg_emulator.channel.fading.interface import spectral_density
 from pkg_emulator.channel.kronecker import room
 from pkg_emulator.channel.kronecker.pair import Pair
 from pkg_emulator.channel.kronecker.proof import Proof
-from pkg_emulator.channel.kronecker.spectra import in_pieces, spectral_covariance
+from pkg_emulator.channel.kronecker.signals import Signals
+from pkg_emulator.channel.kronecker.spectra import in_pieces, spectral_covariance, timing
 from protocols.arrays import Complex, Reals
 from protocols.gaussian import JointGaussian, diagonal
 
 SecretSpectrum = Callable[[int, Reals, Reals], Reals]
 """From the number of a gain, frequencies, and the fading's own density there: that spectrum in watts, without noise."""
 
-_GAINS = np.geomspace(1e-12, 1e12, 241)
-"""Where a mixture is worked out; between these it is interpolated."""
 _MOST_COMPONENTS = 1024
 _MOST_ROOMS, _FEWEST_ROOMS, _NODES_A_ROOM = 200, 16, 32
 
@@ -83,19 +82,34 @@ def in_worst_room(pair: Pair, reference: str) -> Pair:
 def _of_mixture(pair: Pair, proof: Proof, reference: str, gains: Reals) -> SecretSpectrum:
     """Where both hops drift. Space and time factor, so the spectrum is only one more gain.
 
-    Eve is taken to listen at the very moments at which the reference party does, which can only help her. The Doppler
-    bins look Gaussian but share the mixture's component, so she is given that, and the geometric mean is taken.
+    Eve predicts the channel at the moment at which she listens. That explains the reference party's channel as far
+    as the two moments are coherent: |cross-spectrum|² / her spectrum². The Doppler bins look Gaussian but share the
+    mixture's component, so she is given that, and the geometric mean is taken.
     """
-    side, noise_w = proof.side, pair.gain.noise_w(reference)
+    side, fading, noise_w = proof.side, pair.scene.fading, pair.gain.noise_w(reference)
+    nodes = fading.nodes(pair.paths.antennas)[0]
+    delays = np.array([own_delay(pair, reference), _listening_delay(pair, side.signals, reference)])
+    spectra = timing(fading, nodes, delays)
+    own_density, her_density = diagonal(spectra).clip(1e-150).T
+    carried_over = np.abs(spectra[:, 0, 1] / her_density) ** 2
+    unrelated = (own_density - carried_over * her_density).clip(0)
+
     count = min(len(side.weights), _MOST_COMPONENTS)
-    pieces = [
-        side.law(piece).scaled(_GAINS).given("eve", "users") for piece in in_pieces(count, 16 * len(side.signals))
-    ]
-    secret = np.concatenate([diagonal(law.covariance)[..., 0].clip(0) for law in pieces], axis=1)[:, :count]
-    logs = np.log1p((1 - proof.lost_share) * secret / noise_w) @ side.weights[:count] / side.weights[:count].sum()
+    laws = [side.law(piece) for piece in in_pieces(count, 16 * len(side.signals))]
+    power_w = np.concatenate([diagonal(law.select(reference).covariance)[:, 0] for law in laws])[:count]
+    weights = side.weights[:count] / side.weights[:count].sum()
 
     def spectrum(index: int, frequencies: Reals, density: Reals) -> Reals:
-        log_gain = np.log(gains[index] * density + 1e-300)
-        return np.asarray(noise_w * np.expm1(np.interp(log_gain, np.log(_GAINS), logs, left=0)))
+        given = [law.scaled(gains[index] * her_density).given("eve", "users") for law in laws]
+        missed_w = np.hstack([diagonal(law.covariance)[..., 0].clip(0) for law in given])[:, :count]
+        secret_w = carried_over[:, None] * missed_w + np.outer(gains[index] * unrelated, power_w)
+        mean_w = noise_w * np.expm1(np.log1p((1 - proof.lost_share) * secret_w / noise_w) @ weights)
+        return density * np.interp(frequencies, nodes, mean_w / own_density)
 
     return spectrum
+
+
+def _listening_delay(pair: Pair, signals: Signals, reference: str) -> float:
+    """If Eve's signals come from several pilots, she is granted the reference party's own moment."""
+    delays = np.unique(np.delete(signals.delay, signals.names[reference]))
+    return float(delays[0]) if len(delays) == 1 else own_delay(pair, reference)
