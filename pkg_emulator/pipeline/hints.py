@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 from pkg_emulator.scenario.settings import Settings
 from protocols.secrecy.ledger import BEYOND_THE_RATE, Account, Line
+from protocols.source import VIA_RIS
 
 _FEW_RAW_BITS = 500
 _COARSE_RSSI_DB = 4
 _LEDGER_CAUSES = {
     "known to Eve": "eve",
     "predictable by Eve": "eve",
-    "what else Eve hears via the RIS": "eve",
+    VIA_RIS: "eve",
     "known to other users": "users",
     "shared among a probe's pilots": "pilots",
     "memory between probes": "memory",
@@ -70,7 +71,9 @@ class EmptyKey:
         for line in self.ledger:
             if line.name in _LEDGER_CAUSES and left > 0.01 * self.account.raw_bits:
                 cause = _LEDGER_CAUSES[line.name]
-                shares[cause] = max(shares.get(cause, 0), -line.bits / left)
+                # The cascade's charge is a fixed sum, which would take all of whatever little is left.
+                reaching = self.account.raw_bits if line.name == VIA_RIS else left
+                shares[cause] = max(shares.get(cause, 0), -line.bits / reaching)
                 left += line.bits
         return max(shares, key=shares.__getitem__)
 
