@@ -21,8 +21,7 @@ class Burst:
         probes: How many they are.
         rng: The attacker's own random numbers.
         subcarriers: F.
-        values: The complex values that a party measures in each probe: Q·B·L·F, in that order, for Q patterns,
-            B beams and L antennas of Bob's.
+        pilot_pairs: Q·B·L, for Q patterns, B beams and L antennas of Bob's.
 
     >>> Burst(0, 100, np.random.default_rng(1)).noise(4).shape
     (100, 4)
@@ -38,6 +37,7 @@ class Burst:
 
     @property
     def values(self) -> int:
+        """The complex values that a party measures in each probe: Q·B·L·F, in that order."""
         return self.pilot_pairs * self.subcarriers
 
     def noise(self, *shape: int) -> Complex:

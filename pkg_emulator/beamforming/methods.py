@@ -86,7 +86,7 @@ class Bsum(Optimizer):
 
 
 class Aligned(Beamformer):
-    """The closed form: R_S's top eigenvector, and equal phases; or the strongest orthogonal ones."""
+    """The closed form: the strongest orthogonal beams and phases."""
 
     def design(self, statistics: Statistics, rng: np.random.Generator) -> tuple[Complex, Complex]:
         return aligned_design(statistics)
