@@ -59,7 +59,7 @@ def test_half_of_the_draws_without_a_path_leave_about_half_of_the_key(tmp_path):
     halved, whole = keys_with_and_without_outages(tmp_path, gains)
     assert_sound(halved)
     assert 0.38 < halved.key.bits / whole.key.bits < 0.53
-    assert halved.audit.verdict == "holds" and any("no path" in note for note in halved.notes)
+    assert halved.audit.verdict == "unchecked" and any("no path" in note for note in halved.notes)
 
 
 def test_draws_without_a_path_do_not_hide_an_eve_who_hears_what_bob_hears(tmp_path):

@@ -8,9 +8,9 @@ from support import SIGMAS, run
 
 from pkg_emulator import load_scenario
 from pkg_emulator.channel.kronecker.literal import LiteralSampler
-from pkg_emulator.channel.kronecker.mixture import unprocessed_model
 from pkg_emulator.channel.kronecker.shortcuts import BlockShortcut
 from pkg_emulator.channel.kronecker.surface import Surface
+from pkg_emulator.channel.scene import Aperture
 from pkg_emulator.pipeline.link_budget import link_budget
 from pkg_emulator.randomness import random_phases
 
@@ -42,16 +42,27 @@ def test_reference_cases(case):
     assert report.rates.measured_bits == pytest.approx(rates[0], abs=SIGMAS * 2.1 / np.sqrt(100_000))
 
 
-def setup_of(overrides, base="shadowed"):
-    return link_budget(load_scenario(base, overrides)).link.setup
+def budget_of(overrides, base="shadowed"):
+    return link_budget(load_scenario(base, overrides))
 
 
-def draw(sampler, setup, count, phases=None):
-    """Alice's combined uplink gain, and the downlink gains."""
+def draw(kind, link, count, phases=None):
+    """From this kind of sampler: Alice's combined uplink gain, and the downlink gains."""
+    sampler, (uplink, downlink), planned = kind(link.pair), link.plan.pilots, link.plan.patterns[:, 0]
     sampler.advance(count)
-    up = sampler.uplink(setup.surface.phases)[:, 0]
-    down = sampler.downlink(setup.surface.phases if phases is None else phases)[:, 0]
-    return up if up.ndim == 1 else up @ setup.w, down
+    up = sampler.uplink(uplink, planned)[:, 0]
+    down = sampler.downlink(downlink, planned if phases is None else phases)[:, 0]
+    return (up if sampler.combines else up @ link.plan.beams)[:, 0], down
+
+
+def closed_form(budget):
+    plan = budget.link.plan
+    return budget.channels.design_statistics.covariance(plan.beams[:, 0], plan.patterns[:, 0])
+
+
+def unprocessed_stream(link, alice_is_reference):
+    (stream,) = link.model(link.components(False, alice_is_reference), alice_is_reference).streams
+    return stream
 
 
 def assert_covariance(gains, expected):
@@ -62,9 +73,9 @@ def assert_covariance(gains, expected):
 @pytest.mark.parametrize("sampler", [LiteralSampler, BlockShortcut])
 @pytest.mark.parametrize("law", ["j0-squared", "j0", "sinc"])
 def test_samplers_have_the_closed_form_covariance(sampler, law):
-    setup = setup_of(SMALL | {"eve.correlation": law})
-    up, down = draw(sampler(setup), setup, 40_000)
-    assert_covariance(down, setup.statistics.covariance(setup.w, setup.v))
+    budget = budget_of(SMALL | {"eve.correlation": law})
+    up, down = draw(sampler, budget.link, 40_000)
+    assert_covariance(down, closed_form(budget))
     np.testing.assert_allclose(up, down[:, 0], rtol=1e-9)
 
 
@@ -76,14 +87,14 @@ def test_literal_sampler_follows_complex_cross_covariances(tmp_path):
         return 0.95 * raw / np.linalg.norm(raw, 2, axis=(1, 2))[:, None, None]
 
     np.savez(tmp_path / "eve.npz", ris=matrices(6), direct=matrices(4))
-    setup = setup_of(SMALL | {"eve.cross_covariance": str(tmp_path / "eve.npz")})
-    assert_covariance(draw(LiteralSampler(setup), setup, 60_000)[1], setup.statistics.covariance(setup.w, setup.v))
+    budget = budget_of(SMALL | {"eve.cross_covariance": str(tmp_path / "eve.npz")})
+    assert_covariance(draw(LiteralSampler, budget.link, 60_000)[1], closed_form(budget))
 
 
 def test_samplers_agree_in_distribution_also_when_the_phases_change():
-    setup = setup_of(SMALL | {"channel.direct_shadowing_db": 60})
+    link = budget_of(SMALL | {"channel.direct_shadowing_db": 60}).link
     other = random_phases(np.random.default_rng(2), 1, 6, 0)[0]
-    draws = [draw(sampler(setup), setup, 30_000, other) for sampler in (LiteralSampler, BlockShortcut)]
+    draws = [draw(sampler, link, 30_000, other) for sampler in (LiteralSampler, BlockShortcut)]
     for figure in (
         lambda u, d: abs(u),
         lambda u, d: abs(d[:, 0]),
@@ -91,13 +102,13 @@ def test_samplers_agree_in_distribution_also_when_the_phases_change():
         lambda u, d: abs(u * d[:, 3]),
     ):
         assert stats.ks_2samp(*(figure(*pair) for pair in draws)).pvalue > 1e-4
-    gaussian = stats.rayleigh(scale=np.sqrt(setup.signal_w / 2))
+    gaussian = stats.rayleigh(scale=np.sqrt(link.facts.signal_w / 2))
     assert stats.kstest(abs(draws[0][0]), gaussian.cdf).pvalue < 1e-10  # so the test can tell a mixture
 
 
 @pytest.mark.parametrize("elements", [1, 2, 7, 200])
 def test_scale_nodes_integrate_a_gamma_law(elements):
-    scales, weights = Surface(np.eye(elements), np.ones(elements, complex)).scale_nodes()
+    scales, weights = Surface(Aperture(np.eye(elements)), np.ones(elements, complex)).scale_nodes()
     law = stats.gamma(elements, scale=1 / elements)
     for function in (np.sqrt, np.square, lambda s: 1 / (0.01 + s)):
         assert weights @ function(scales) == pytest.approx(law.expect(function), rel=2e-5)
@@ -106,15 +117,17 @@ def test_scale_nodes_integrate_a_gamma_law(elements):
 @pytest.mark.parametrize("bob_power_dbm", [10, 40])
 def test_the_innovation_equals_conditioning_on_a_long_record(bob_power_dbm):
     moving = {"channel.fading": "gauss-markov", "channel.doppler_hz": 100, "probing.turnaround_us": 700}
-    setup = setup_of(moving | {"bob.power_dbm": bob_power_dbm, "eve.offsets_wavelengths": [[0.1, 0]]}, "near-limit")
+    moving |= {"bob.power_dbm": bob_power_dbm, "eve.offsets_wavelengths": [[0.1, 0]]}
+    link = budget_of(moving, "near-limit").link
+    facts, alice_is_reference = link.facts, link.rates().alice_is_reference
     (a, b), rho, length = j0(2 * np.pi * np.array([0.1, 0.07])), j0(0.2 * np.pi) ** 2, 201
-    noise, eves_noise = setup.reference_noise_w / setup.signal_w, 0.01
+    noise, eves_noise = (facts.alice_noise_w if alice_is_reference else facts.bob_noise_w) / facts.signal_w, 0.01
     lags = a ** np.abs(np.subtract.outer(np.arange(length), np.arange(length)))
     down = b**2 * lags + (1 - b**2) * np.eye(length)
-    own, shared = (lags, b * lags) if setup.alice_leads else (down, down)
+    own, shared = (lags, b * lags) if alice_is_reference else (down, down)
     known = rho**2 * shared @ np.linalg.solve(down + eves_noise * np.eye(length), shared)
     expected = np.linalg.cholesky(own + noise * np.eye(length) - known)[100, 100] ** 2 / (1 + noise)
-    assert unprocessed_model(setup)[1].streams[0].told_more.residual == pytest.approx(expected, rel=1e-4)
+    assert unprocessed_stream(link, alice_is_reference).aided.residual == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_drawn_mixture_errs_on_eves_side(tmp_path):
@@ -122,7 +135,7 @@ def test_the_drawn_mixture_errs_on_eves_side(tmp_path):
     one = SMALL | {"eve.offsets_wavelengths": [[0.1, 0]]}
     rho = j0(0.2 * np.pi) ** 2
     np.savez(tmp_path / "eve.npz", ris=rho * np.eye(6)[None], direct=rho * np.eye(4)[None])
-    setups = setup_of(one), setup_of(one | {"eve.cross_covariance": str(tmp_path / "eve.npz")})
-    exact, drawn = (unprocessed_model(setup)[1].streams[0].source for setup in setups)
+    budgets = budget_of(one), budget_of(one | {"eve.cross_covariance": str(tmp_path / "eve.npz")})
+    exact, drawn = (unprocessed_stream(budget.link, True).source for budget in budgets)
     secret = [source.weights @ np.log(source.residual / source.reference_variance) for source in (exact, drawn)]
     assert secret[0] - 0.05 < secret[1] < secret[0]

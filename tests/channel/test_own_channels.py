@@ -68,7 +68,11 @@ def test_the_rates_against_an_eve_in_disguise_follow_the_closed_form(lag, turn, 
     heard, unheard = (np.log2(1 + s**2 / (1 + 2 * s)).mean() for s in (snr / (1 + snr), snr))
     capacity = heard + abs(lag) / 4000 * (unheard - heard)
     assert report.rates.joint_bits == pytest.approx(capacity, abs=SIGMAS * 1.5 / np.sqrt(4000))
-    assert report.key.bits_per_probe < capacity and report.audit.eve_bdr < 0.4
+    assert report.audit.eve_bdr < 0.4
+    if lag < 1000:
+        assert report.key.bits_per_probe < capacity
+    else:  # the training draws cannot show the parties so long a delay
+        assert report.audit.verdict == "compromised" and report.audit.justified_bits < 4000 * capacity
 
 
 def test_a_loop_with_a_new_phase_on_each_lap_holds_one_lap(tmp_path):
@@ -103,7 +107,7 @@ def test_a_hidden_beam_and_hidden_phases_are_found():
 @pytest.mark.parametrize("name", ["worst-antenna", "combined"])
 def test_the_learnt_objective_has_the_right_gradients(name):
     rng = np.random.default_rng(1)
-    draws = Matrices(white(rng, 50, 2, 2, 3), white(rng, 50, 2, 3, 3), white(rng, 50, 2, 3, 2), white(rng, 50, 2, 2))
+    draws = Matrices(white(rng, 50, 2, 2, 3), white(rng, 50, 2, 3, 3), white(rng, 50, 2, 3, 2), white(rng, 50, 2, 1, 2))
     objective = build_objective(LearntStatistics.of(draws, 0.1, 2.0, 0.5), name)
     x, v, dx, dv = white(rng, 2) / 3, white(rng, 3), 1e-6 * white(rng, 2), 1e-6 * white(rng, 3)
     point, change = objective.at(x, v), (objective.at(x + dx, v + dv).secret - objective.at(x - dx, v - dv).secret) / 2
@@ -200,7 +204,7 @@ def test_every_format_gives_the_draws_after_the_training_ones(tmp_path, name):
             lambda arrays: arrays | {"ris_receivers": arrays["ris_receivers"][:, :2]},
             r"`ris_receivers` has shape .*\(1800, 3, 3\)",
         ),
-        (lambda arrays: arrays | {"direct": arrays["direct"][:, 0]}, r"`direct` has shape .*K \+ 1, M"),
+        (lambda arrays: arrays | {"direct": arrays["direct"][:, 0]}, r"`direct` has shape .*L \+ K, M"),
         (
             lambda arrays: (
                 arrays | {"direct": arrays["direct"] * np.where(np.arange(1800) == 1234, np.nan, 1)[:, None, None]}

@@ -7,13 +7,13 @@ from scipy.special import j0
 from support import SIGMAS, run
 
 from pkg_emulator import load_scenario
-from pkg_emulator.channel.fading.jakes import Jakes
+from pkg_emulator.channel.fading.kinds.jakes import Jakes
 from pkg_emulator.channel.subcarriers import TAPS
 from pkg_emulator.pipeline.link_budget import link_budget
 from pkg_emulator.randomness import random_phases
 
 RHO = j0(2 * np.pi * 0.2) ** 2
-"""Between Bob and Eve in `near-limit`."""
+"""Between Bob and Eve in `near-limit`, unless they walk. She is then abreast of him."""
 SMALL = {
     "alice.antennas": [2, 1],
     "ris.elements": [3, 2],
@@ -41,13 +41,16 @@ def test_wideband_reference_rates(subcarriers, khz, ns, snr_db, joint, one_way):
     assert (found.kgr_bits, found.joint_bits, found.one_way_bits) == pytest.approx((joint, joint, one_way), abs=6e-4)
 
 
-@pytest.mark.parametrize(
-    ("hz", "one_way", "jakes", "gauss_markov"),
-    [(100, 1.499, 1.552, 3.394), (30, 0.554, 0.570, 1.171), (10, 0.216, 0.222, 0.378)],
-)
-def test_moving_reference_rates(hz, one_way, jakes, gauss_markov):
-    moving, far = {"channel.doppler_hz": hz, "probing.turnaround_us": 0}, {"eve.offsets_wavelengths": [[1000, 0]]}
-    assert rates(moving | {"channel.fading": "jakes"}).one_way_bits == pytest.approx(one_way, abs=6e-4)
+@pytest.mark.parametrize(("hz", "joint", "one_way"), [(100, 1.4025, 1.4023), (30, 0.5245, 0.5245)])
+def test_reference_rates_with_eve_abreast(hz, joint, one_way):
+    found = rates({"channel.fading": "jakes", "channel.doppler_hz": hz, "probing.turnaround_us": 0})
+    assert (found.joint_bits, found.one_way_bits) == pytest.approx((joint, one_way), abs=6e-4)
+
+
+@pytest.mark.parametrize(("hz", "jakes", "gauss_markov"), [(100, 1.552, 3.394), (30, 0.570, 1.171), (10, 0.222, 0.378)])
+def test_moving_reference_rates_without_eve(hz, jakes, gauss_markov):
+    moving = {"channel.doppler_hz": hz, "probing.turnaround_us": 0}
+    far = {"eve.offsets_wavelengths": [[1000, 0]], "eve.follows": False}
     for fading, expected in (("jakes", jakes), ("gauss-markov", gauss_markov)):
         assert rates(moving | far | {"channel.fading": fading}).joint_bits == pytest.approx(expected, abs=6e-4)
 
@@ -60,6 +63,11 @@ def correlations(fading, x, delay, lags):
     return (up,) * 3 if fading == "block" else (up, b * b * up + (1 - b * b) * (lags == 0), b * up)
 
 
+def in_clarkes_field(x, lags, aside, ahead=0.0):
+    """Between Eve, so many probes later, and Bob. He walks x wavelengths a probe."""
+    return j0(2 * np.pi * np.hypot(ahead + x * lags, aside))
+
+
 @pytest.mark.parametrize(("fading", "x"), [("jakes", 0.2), ("jakes", 0.7), ("jakes", 2.3), ("gauss-markov", 0.2)])
 def test_the_rate_is_what_one_more_probe_adds_to_a_long_record(fading, x):
     across = 1 / (1 + 2j * np.pi * np.subtract.outer(range(2), range(2)) * 312.5e3 * 300e-9)
@@ -67,8 +75,12 @@ def test_the_rate_is_what_one_more_probe_adds_to_a_long_record(fading, x):
     def information(probes):
         lags = np.subtract.outer(np.arange(probes), np.arange(probes))
         up, down, cross = (100 * np.kron(c, across) for c in correlations(fading, x, 0.3, lags))
-        back = cross.conj().T
-        joint = np.block([[up, back, RHO * back], [cross, down, RHO * down], [RHO * cross, RHO * down, down]])
+        with_alice, with_bob = RHO * cross, RHO * down
+        if fading == "jakes":
+            with_alice, with_bob = (100 * np.kron(in_clarkes_field(x, lags + delay, 0.2), across) for delay in (0.3, 0))
+        joint = np.block(
+            [[up, cross.conj().T, with_alice.conj().T], [cross, down, with_bob.conj().T], [with_alice, with_bob, down]]
+        )
         alice, bob, eve = np.arange(len(joint)).reshape(3, -1)
 
         def entropy(*parts):
@@ -120,16 +132,17 @@ def test_estimates_have_their_covariance_in_time_frequency_and_space(fading, pro
     for lag in (0, 1, 4):
         up, down, cross = correlations(fading, 0.15, 0.6, np.array(lag))
         pairs = (alice, alice, up), (bob, bob, down), (bob, alice, cross)
-        for later, earlier, expected in (*pairs, (eve[:, 0], bob, down * j0(0.2 * np.pi) ** 2)):
+        with_eve = in_clarkes_field(0.15, lag, 0.1) if fading == "jakes" else down * j0(0.2 * np.pi) ** 2
+        for later, earlier, expected in (*pairs, (eve[:, 0], bob, with_eve)):
             assert_mean(later[lag:] * earlier[: 12_000 - lag, :1].conj(), expected * across)
 
 
 @pytest.mark.parametrize("x", [0.002, 0.1, 0.5, 1.7])
 def test_jakes_lines_add_up_to_the_bessel_function(x):
-    power, cross = Jakes(x, 0.3, 4096)._lines(2**14)
-    lags = np.arange(200)
-    assert np.fft.ifft(power, norm="forward")[:200] == pytest.approx(j0(2 * np.pi * x * lags), abs=2e-3)
-    assert np.fft.ifft(cross, norm="forward")[:200] == pytest.approx(j0(2 * np.pi * x * (lags + 0.3)), abs=2e-3)
+    lines = Jakes(x).lines(2**14)
+    for delay in (0, 0.3):
+        series = lines.series(lines.powers * np.exp(2j * np.pi * lines.frequencies * delay), 200)
+        assert series == pytest.approx(j0(2 * np.pi * x * (np.arange(200) + delay)), abs=2e-3)
 
 
 @pytest.mark.parametrize("fading", ["jakes", "gauss-markov"])
@@ -140,8 +153,9 @@ def test_other_phases_see_the_same_moving_channel(fading):
     plain, sampler, other = link.sampler(False), link.sampler(True), random_phases(np.random.default_rng(1), 1, 6, 0)[0]
     for each in (plain, sampler):
         each.advance(20_000)
-    planned, changed, mixed = (sampler.downlink(v)[:, 0, 0] for v in (link.phases, other, (link.phases + other) / 2))
-    np.testing.assert_allclose(plain.downlink(link.phases)[:, 0, 0], planned, rtol=1e-9)
+    pilot, phases = link.plan.pilots[-1], link.plan.patterns[:, 0]
+    planned, changed, mixed = (sampler.downlink(pilot, v)[:, 0, 0] for v in (phases, other, (phases + other) / 2))
+    np.testing.assert_allclose(plain.downlink(pilot, phases)[:, 0, 0], planned, rtol=1e-9)
     np.testing.assert_allclose(mixed, (planned + changed) / 2, rtol=1e-6)
     expected = correlations(fading, 0.15, 0.05, np.array(1))[1]
     assert_mean((changed[1:] * changed[:-1].conj() - expected * abs(changed[1:]) ** 2) / changed.var(), 0)
@@ -155,14 +169,16 @@ def test_given_eves_record_the_doppler_bins_exceed_the_diagonal_that_is_counted(
     overrides = {"channel.fading": "jakes", "channel.doppler_hz": 1000 * x, "probing.probes": probes}
     overrides |= {"eve.offsets_wavelengths": [[eve, 0]], "bob.power_dbm": bob_dbm, "probing.turnaround_us": 400}
     link = link_budget(load_scenario("near-limit", overrides)).link
-    components, model = link.model(decorrelate=True)
+    facts, alice_is_reference = link.facts, link.rates().alice_is_reference
+    components = link.components(True, alice_is_reference)
+    model = link.model(components, alice_is_reference)
     transform = np.array(
-        [np.concatenate(components.streams(unit[:, None], link.alice_leads)) for unit in np.eye(probes)]
+        [np.concatenate(components.streams(unit[:, None], alice_is_reference)) for unit in np.eye(probes)]
     ).T
-    own, delay = link.signal_w * toeplitz(j0(2 * np.pi * x * lags)), 0.4 * link.alice_leads
-    shared = j0(2 * np.pi * eve) ** 2 * link.signal_w * j0(2 * np.pi * x * (lags[:, None] - lags - delay))
-    total = own + link.noises_w[not link.alice_leads] * np.eye(probes)
-    given_eve = total - shared @ np.linalg.solve(own + link.noises_w[1] * np.eye(probes), shared.T)
+    own, delay = facts.signal_w * toeplitz(j0(2 * np.pi * x * lags)), 0.4 * alice_is_reference
+    shared = facts.signal_w * in_clarkes_field(x, lags + delay - lags[:, None], eve)
+    total = own + (facts.alice_noise_w if alice_is_reference else facts.bob_noise_w) * np.eye(probes)
+    given_eve = total - shared @ np.linalg.solve(own + facts.bob_noise_w * np.eye(probes), shared.T)
     total, given_eve = (transform @ matrix @ transform.conj().T for matrix in (total, given_eve))
     counted = np.concatenate([np.repeat(stream.informed.residual, stream.samples // 2) for stream in model.streams])
     assert total.diagonal().real == pytest.approx(1)

@@ -121,7 +121,7 @@ def test_memory_is_charged_and_the_turnaround_costs_reciprocity():
 def test_a_static_channel_gives_a_key_only_with_secret_phases():
     fixed, scheduled = run("static-room", ROOM | {"ris.schedule": "fixed"}), run("static-room", ROOM)
     assert fixed.key.status == "empty" and "static" in fixed.key.reason
-    assert scheduled.key.bits > 1000 and scheduled.key.basis == "estimate" and scheduled.audit.verdict == "holds"
+    assert scheduled.key.bits > 1000 and scheduled.key.basis == "estimate" and scheduled.audit.verdict == "unchecked"
     assert run("static-room", ROOM | {"ris.elements": [1, 2], "channel.noise_dbm": -130}).key.bits == 0
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import j0
 from support import SIGMAS, assert_sound, run
 
 from pkg_emulator import Attacker, InputError
@@ -11,17 +12,28 @@ AT_RIS = {"eve.position_m": [0, 40, 3], "channel.noise_dbm": -105, "channel.dire
 ALICE = {"near-limit": [0, 0, 0], "shadowed": [0, 0, 6]}
 
 
-@pytest.mark.parametrize("channel", [{}, {"channel.subcarriers": 4}, {"channel.fading": "jakes"}], ids=str)
+@pytest.mark.parametrize("channel", [{}, {"channel.subcarriers": 4}], ids=str)
 def test_by_alice_she_costs_what_she_costs_by_bob(channel):
-    link = NEAR | channel | {"channel.doppler_hz": 200 * ("channel.fading" in channel), "probing.turnaround_us": 0}
-    by_bob, by_alice = (run("near-limit", link | {"eve.position_m": place}) for place in (None, [0, 0, 0]))
+    by_bob, by_alice = (run("near-limit", NEAR | channel | {"eve.position_m": place}) for place in (None, [0, 0, 0]))
     assert by_alice.rates.one_way_bits == pytest.approx(by_bob.rates.one_way_bits, rel=1e-4)
     assert by_alice.key.bits == pytest.approx(by_bob.key.bits, abs=16) and by_alice.key.basis == "bound"
     scatter = SIGMAS * 1.5 * np.sqrt(by_bob.quantization.samples)
     assert by_alice.audit.entropy_bits == pytest.approx(by_bob.audit.entropy_bits, abs=scatter)
 
 
-def test_that_holds_through_a_ris_and_the_parties_keep_their_samples():
+def test_by_alice_she_has_the_same_share_of_every_doppler_shift_of_a_walker():
+    moving = {"channel.fading": "jakes", "channel.doppler_hz": 200, "probing.turnaround_us": 0}
+    report = run("near-limit", NEAR | moving | {"eve.position_m": [0, 0, 0]})
+    angles = np.pi * (np.arange(2000) + 0.5) / 2000
+    snr, rho = 100 / (np.pi * 0.2 * np.sin(angles)), j0(0.2 * np.pi) ** 2
+    bits = np.log2((1 + snr - (rho * snr) ** 2 / (1 + snr)) / (1 + snr - snr**2 / (1 + snr)))
+    assert report.rates.one_way_bits == pytest.approx(np.mean(bits * np.pi * 0.2 * np.sin(angles)), rel=1e-4)
+    assert (report.key.basis, report.audit.verdict) == ("bound", "holds") and report.key.bits > 0
+    scatter = SIGMAS * 1.5 * np.sqrt(report.quantization.samples)
+    assert report.audit.entropy_bits > report.key.entropy_bits - scatter
+
+
+def test_through_a_ris_she_costs_the_same_by_both_and_the_parties_keep_their_samples():
     by_bob, by_alice = (run("shadowed", NEAR | {"eve.position_m": place}) for place in (None, [0, 0, 6]))
     assert by_alice.rates.kgr_bits == pytest.approx(by_bob.rates.kgr_bits, rel=1e-3)
     assert by_alice.key.entropy_bits == pytest.approx(by_bob.key.entropy_bits, rel=0.03)

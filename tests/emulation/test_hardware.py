@@ -20,7 +20,7 @@ def radios(channel=None, **hardware):
 @pytest.mark.parametrize("channel", CHANNELS)
 @pytest.mark.parametrize("bits", [1, "auto"])
 def test_a_fixed_mismatch_is_undone_and_paid_for(channel, bits):
-    link = CHANNELS[channel] | {"quantizer.bits": bits, "probing.probes": 12_000}
+    link = CHANNELS[channel] | {"quantizer.bits": bits, "probing.probes": 24_000 if channel == "moving" else 12_000}
     ideal, turned = radios(link), radios(link, phase_offset_deg=90, gain_offset_db=-4)
     assert 0.95 * ideal.key.bits < turned.key.bits and (turned.key.basis, turned.audit.verdict) == ("bound", "holds")
     paid = [next(-line.bits for line in r.key.ledger if line.name == "link statistics") for r in (ideal, turned)]

@@ -72,7 +72,7 @@ def test_every_attacker_is_met_by_the_default_defence(channel, attacker):
 
 @pytest.mark.parametrize("channel", CHANNELS)
 @pytest.mark.parametrize(
-    "fault", [{"eve.attacker": "injection", "probing.check_statistics": False}, {"eve.assumed_scale": 6}], ids=str
+    "fault", [{"eve.attacker": "injection", "probing.check_statistics": False}, {"eve.assumed_scale": 3}], ids=str
 )
 def test_the_audit_finds_an_eve_who_knows_more(channel, fault):
     near = {"eve.offsets_wavelengths": [[0.08, 0]], "quantizer.bits": 1, "eve.strength_db": 15}
@@ -103,6 +103,8 @@ def test_an_attacker_sees_and_may_guess_every_subcarrier():
 @pytest.mark.parametrize("fading", ["block", "jakes", "gauss-markov"])
 def test_the_burst_size_changes_nothing_across_subcarriers(fading):
     link = SMALL_RIS | {"channel.subcarriers": 4, "channel.fading": fading, "channel.doppler_hz": 200}
+    if fading == "jakes":  # two antennas that keep pace would leave no key
+        link |= {"eve.offsets_wavelengths": [[0.25, 0]], "ris.elements": [10, 10], "quantizer.bits": "auto"}
     first, second = (run("shadowed", link | {"probing.probes": 1500, "probing.burst": burst}) for burst in (4096, 7))
     assert first.key.bits and results(first) == results(second) and first._artifacts.keys == second._artifacts.keys
 

@@ -24,12 +24,15 @@ from protocols.reconciliation.planes import verify
 from protocols.secrecy.estimated.estimate import estimated_account
 from protocols.secrecy.ledger import Account, balance, log_inverse_share
 from protocols.secrecy.proved.bound import modelled_account
+from protocols.secrecy.proved.cascade import most_energy
 from protocols.secrecy.proved.entropy import Uncertainty
-from protocols.source import Model, Source, StreamModel
+from protocols.source import MEMORY, Cascade, Model, Source, StreamModel
 
 EPSILON, SAMPLES = 1e-10, 20_000
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(150)
 WEIGHTS = WEIGHTS / WEIGHTS.sum()
+CASCADE = Cascade(energy=0.05, top_share=0.1, coherent_probes=1.0)
+"""Its mean energy over the run is 500."""
 
 
 def sign_chances(mean, deviation):
@@ -70,7 +73,7 @@ def test_the_price_of_epsilon(eve, model):
 
 
 def test_what_eve_is_told_and_the_ceiling_come_off():
-    told = account(0.3, told=0.7, correlated=True)
+    told = account(0.3, told=0.7, correlated=True, aided_line=MEMORY)
     assert told.secret_bits == pytest.approx(renyi_length(0.7), abs=2) and not told.caveats
     assert told.entropy_bits == told.steps["memory between probes"] < told.steps["known to Eve"]
     assert account(0.3, told=0.7, ceiling=0.1).secret_bits == pytest.approx(0.1 * SAMPLES)
@@ -78,12 +81,13 @@ def test_what_eve_is_told_and_the_ceiling_come_off():
     assert "mask" in masked[0][0] and not masked[1] and account(caveats=("why",)).caveats == ("why",)
 
 
-def test_the_echo_and_interference_come_off():
-    plain, echo = account(), (math.sqrt(500 / math.log(2)) + math.sqrt(math.log2((SAMPLES + 1) / EPSILON))) ** 2
-    heard = account(echo=500.0)
-    assert (plain.secret_bits - heard.secret_bits, plain.entropy_bits - heard.entropy_bits) == pytest.approx(
-        (echo, echo)
-    )
+def test_the_cascade_and_interference_come_off():
+    security = math.log2((SAMPLES + 1) / EPSILON)
+    energy = most_energy(CASCADE, SAMPLES // 2, security * math.log(2))
+    charge = (math.sqrt(energy / math.log(2)) + math.sqrt(security)) ** 2
+    plain, heard = account(), account(cascade=CASCADE)
+    assert energy > 500 and (plain.secret_bits - heard.secret_bits) == pytest.approx(charge)
+    assert plain.entropy_bits - heard.entropy_bits == pytest.approx(charge)
     jams = np.sqrt(0.49 + 0.2) * NODES, 0.7 * NODES + np.sqrt(0.2)
     cost = plain.entropy_bits - SAMPLES * min(shannon(mean, math.sqrt(0.51)) for mean in jams)
     jammed = account(excess=(0.2, 0.0))
@@ -95,7 +99,7 @@ def test_the_error_pattern_and_an_inexact_integral_come_off():
     source = Source.gaussian(0.95, 0.7)
     told, entropy = account(errors_public=True), Uncertainty(prepare(Cdf(), source), source, True).shannon()
     assert told.entropy_bits == pytest.approx(SAMPLES * entropy) and told.secret_bits < account().secret_bits - 100
-    assert account(errors_public=True, echo=500.0).entropy_bits < told.entropy_bits - 500 / math.log(2)
+    assert account(errors_public=True, cascade=CASCADE).entropy_bits < told.entropy_bits - 500 / math.log(2)
 
     class Swapped(Phase):
         def quantize(self, samples):
@@ -108,10 +112,10 @@ def test_the_error_pattern_and_an_inexact_integral_come_off():
 
 
 def test_the_lines_add_up_when_several_deductions_meet():
-    without, heard = (account(0.3, told=0.7, errors_public=True, echo=echo) for echo in (0.0, 500.0))
-    echo = without.secret_bits - heard.secret_bits
-    assert [without.steps[name] - heard.steps[name] for name in list(heard.steps)[1:]] == pytest.approx([echo] * 3)
-    assert list(account().steps) == ["known to Eve", "finite length"] and echo > 500
+    without, heard = (account(0.3, told=0.7, errors_public=True, cascade=each) for each in (None, CASCADE))
+    charge = without.secret_bits - heard.secret_bits
+    assert [without.steps[name] - heard.steps[name] for name in list(heard.steps)[1:]] == pytest.approx([charge] * 3)
+    assert list(account().steps) == ["known to Eve", "finite length"] and charge > 500
     sources = [Source.gaussian(0.95, eve) for eve in (0.0, 0.9)]
     model = Model([StreamModel(SAMPLES, source) for source in sources], SAMPLES // 2)
     both = modelled_account([prepare(Cdf(), source) for source in sources], model, 2 * SAMPLES, EPSILON, (0.2, 0.0))
@@ -264,19 +268,26 @@ def drawn_run(tmp_path, width=1, eve_has_the_first=0):
     return run("near-limit", {"channel": file, "probing.probes": 1000, "quantizer.bits": 1})
 
 
-@pytest.mark.parametrize(("width", "late", "verdict"), [(1, 0, "holds"), (2, 0, "unchecked"), (1, 250, "unchecked")])
-def test_without_a_model_only_independent_samples_can_be_checked(width, late, verdict, tmp_path):
+@pytest.mark.parametrize(
+    ("width", "late", "words"), [(1, 0, "not shown to be Gaussian"), (2, 0, "depend on one another"), (1, 250, "delay")]
+)
+def test_without_a_model_the_audit_says_what_it_cannot_check(width, late, words, tmp_path):
     report = drawn_run(tmp_path, width, late)
-    assert report.key.bits > 0 and report.audit.verdict == verdict
+    assert report.key.bits > 0 and report.audit.verdict == "unchecked" and words in report.audit.reason
 
 
 def test_without_a_model_the_audit_has_its_own_log_loss_and_the_real_ceiling(tmp_path, monkeypatch):
     monkeypatch.setattr(MeasuredCalibration, "log_loss", lambda *_: 1e9)
     assert drawn_run(tmp_path).audit.entropy_bits == pytest.approx(2000, abs=20)
-    usual, ceilings = DrawnLink.secrecy_limit, iter([math.inf, 0.5])  # the parties' and the audit's
-    monkeypatch.setattr(DrawnLink, "secrecy_limit", lambda link: replace(usual(link), ceiling=next(ceilings)))
+    usual = DrawnLink.rates
+
+    def rates(link):
+        """The parties' link has only the training draws, and none before them."""
+        return replace(usual(link), one_way_bits=0.5) if len(link.earlier) else usual(link)
+
+    monkeypatch.setattr(DrawnLink, "rates", rates)
     report = drawn_run(tmp_path)
-    assert report.audit.justified_bits == 1000 - report.reconciliation.leaked_bits > 0
+    assert report.key.bits > report.audit.justified_bits == 500
 
 
 @pytest.mark.parametrize(
