@@ -1,17 +1,25 @@
-"""python docs/generate.py writes what follows from other files: the API reference, and the tutorial as a notebook."""
+"""python docs/generate.py writes what follows from other files: the API and key references, and the tutorial notebook."""
 
 import inspect
 import json
 import re
 from functools import cached_property
 from pathlib import Path
+from typing import get_args
+
+from pydantic.fields import FieldInfo
 
 import nist_tests
 import pkg_emulator
 import protocols
+from pkg_emulator.plugins.options import defaults, option_types
+from pkg_emulator.plugins.registry import BUILT_IN, KINDS
+from pkg_emulator.scenario.settings import KEYS
 
 DOCS = Path(__file__).parent
 PACKAGES = pkg_emulator, protocols, nist_tests
+LIMITS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
+TABLE_HEAD = "| Key | Default | Allowed | Meaning |\n|---|---|---|---|\n"
 
 
 def markdown(docstring: str) -> str:
@@ -79,7 +87,46 @@ def notebook() -> str:
     return json.dumps(whole, indent=1, ensure_ascii=False) + "\n"
 
 
-FILES = {DOCS / "api.md": api_page, DOCS.parent / "examples/tutorial.ipynb": notebook}
+def allowed(annotation: object) -> list[str]:
+    """The words and limits in an annotation."""
+    if isinstance(annotation, str):
+        return [f"`{annotation}`"]
+    limits = [
+        f"{sign} {float(getattr(annotation, name)):g}" for name, sign in LIMITS.items() if hasattr(annotation, name)
+    ]
+    inner = annotation.metadata if isinstance(annotation, FieldInfo) else get_args(annotation)
+    return list(dict.fromkeys(limits + [text for part in inner for text in allowed(part)]))
+
+
+def row(key: str, default: object, annotation: object, meaning: str) -> str:
+    shown = "" if default is None else f"`{json.dumps(default)}`"
+    return f"| `{key}` | {shown} | {', '.join(allowed(annotation))} | {meaning} |"
+
+
+def reference_tables() -> tuple[str, str]:
+    """Of the scenario's keys, and of the built-in parts' options."""
+    keys = [row(key, about.default, about.annotation, about.meaning) for key, about in KEYS.items()]
+    options = []
+    for part in BUILT_IN:
+        table = next(table for table, kind in KINDS.items() if issubclass(part, kind))
+        for name, annotation in option_types(part).items():
+            if f"{table}.{name}" not in KEYS:
+                meaning = next(about.description for about in get_args(annotation) if isinstance(about, FieldInfo))
+                options.append(row(f"{table}.{name}", defaults(part)[name], annotation, f"`{part.name}`: {meaning}"))
+    return TABLE_HEAD + "\n".join(keys), TABLE_HEAD + "\n".join(options)
+
+
+def scenarios_page() -> str:
+    """The page as it is, with its two tables made afresh."""
+    page, tables = (DOCS / "scenarios.md").read_text(encoding="utf-8"), iter(reference_tables())
+    return re.sub(re.escape(TABLE_HEAD) + r"(\|.*\n)+", lambda _: next(tables) + "\n", page)
+
+
+FILES = {
+    DOCS / "api.md": api_page,
+    DOCS / "scenarios.md": scenarios_page,
+    DOCS.parent / "examples/tutorial.ipynb": notebook,
+}
 
 if __name__ == "__main__":
     for path, make in FILES.items():
