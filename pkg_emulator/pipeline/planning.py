@@ -25,25 +25,27 @@ _CLOSE_ENOUGH = 1.02
 def with_planned_probes(scenario: Scenario) -> Scenario:
     """The scenario with `probing.probes` set. The parties go by their model alone, so they choose no data."""
     settings = settings_of(scenario)
+    wanted = wanted_bits(settings)
+    assert wanted is not None
     if class_of(maker_of(scenario, "reconciliation")) is not Ldpc or settings.reconciliation.decoding != "soft":
         raise _refusal('only the leak of the reconciler "ldpc" with soft decoding is known beforehand')
     if part_of(scenario, "reconciliation").block_bits < Ldpc.block_bits:
         raise _refusal("the leak is not known beforehand for a reconciliation.block_bits below the default")
     planner = Planner(settings.amplification.epsilon)
     too_few, enough = 0, _FIRST_TRY
-    while (short := _user_who_falls_short(planner, scenario, enough)) is not None:
+    while (short := _user_who_falls_short(planner, scenario, enough, wanted)) is not None:
         if enough == MAX_PROBES:
             link = f"the link to {short}" if settings.users.positions_m else "this link"
             raise _refusal(f"{MAX_PROBES:,} probes would not give it on {link}")
         too_few, enough = enough, min(MAX_PROBES, 4 * enough)
     while enough > max(too_few + 1, too_few * _CLOSE_ENOUGH):
         middle = max(too_few + 1, round(math.sqrt(max(too_few, enough / 4) * enough)) - 1)
-        reached = _user_who_falls_short(planner, scenario, middle) is None
+        reached = _user_who_falls_short(planner, scenario, middle, wanted) is None
         too_few, enough = (too_few, middle) if reached else (middle, enough)
     return resolved(scenario, "probing.probes", enough)
 
 
-def _user_who_falls_short(planner: Planner, scenario: Scenario, probes: int) -> str | None:
+def _user_who_falls_short(planner: Planner, scenario: Scenario, probes: int, wanted: int) -> str | None:
     """The first whose key would be too short with so many probes."""
     scenario = load_scenario(scenario, {"probing.probes": probes})
     settings = settings_of(scenario)
@@ -57,7 +59,7 @@ def _user_who_falls_short(planner: Planner, scenario: Scenario, probes: int) -> 
     budget = link_budget(scenario)
     for user, link in enumerate(links_to_users(budget)):
         bits = _dependable_bits(planner, scenario, budget.channels.as_the_parties_know(link, user))
-        if bits < (wanted_bits(settings) or 0):
+        if bits < wanted:
             return user_name(user)
     return None
 
