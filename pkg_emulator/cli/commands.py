@@ -75,7 +75,7 @@ def run_command(arguments: list[str] | None) -> int:
     except InputError as error:
         return _fail(str(error), 2)
     except MemoryError:
-        return _fail("there is not enough memory for this run; lower probing.probes or --jobs", 2)
+        return _fail("there is not enough memory for this run; lower probing.probes or --jobs, or shorten the log", 2)
     except (PluginError, TrialsFailed) as error:
         return _fail(str(error), 1)
     except click.Abort:

@@ -2,17 +2,22 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 from numpy.typing import ArrayLike
 
-from pkg_emulator.pipeline.loading import Scenario, load_scenario
+from pkg_emulator.errors import InputError
+from pkg_emulator.pipeline.limits import available_bytes
+from pkg_emulator.pipeline.loading import Scenario, load_scenario, settings_of
 from pkg_emulator.pipeline.running import Stopwatch, one_thread
 from pkg_emulator.report.result import Report
 from pkg_emulator.report.terminal import OnProgress, announce_compiling
-from pkg_emulator.traces.load import each_eve, load_trace
+from pkg_emulator.traces.load import Size, each_eve, load_trace
 
 _Source = str | os.PathLike[str] | ArrayLike
 _Columns = str | int | Sequence[str | int]
+_USUAL_AUTO_BITS, _USUAL_KEPT_VALUES = 10, 12
+"""Both are known only once the parties have compared their samples."""
 
 
 def replay(
@@ -51,7 +56,7 @@ def replay(
         The report. It has no rates and no audit, since there is no model to take them from.
 
     Raises:
-        InputError: If a file cannot be read, or the records cannot be aligned.
+        InputError: If a file cannot be read, or the records cannot be aligned or would not fit in memory.
 
     >>> import numpy as np
     >>> channel, noise_a, noise_b = np.random.default_rng(1).normal(size=(3, 5000))
@@ -71,6 +76,7 @@ def replay(
         shift=shift,
         where=where,
         missing=missing,
+        check_size=partial(_check_memory, scenario),
     )
     # This loads SciPy and numba, which a file's errors must not wait for.
     from pkg_emulator.pipeline.measured import run_trace
@@ -79,3 +85,21 @@ def replay(
     files = [os.path.realpath(each) for each in (alice, bob, *each_eve(eve)) if isinstance(each, str | os.PathLike)]
     with one_thread():
         return run_trace(scenario, trace, files, isinstance(alice, str | os.PathLike) and bob is not None, watch)
+
+
+def needed_bytes(scenario: Scenario, size: Size) -> int:
+    """An estimate of a replay's peak. `benchmarks/replay.py memory` sets it against measurements."""
+    settings = settings_of(scenario)
+    bits = _USUAL_AUTO_BITS if settings.quantizer.bits == "auto" else settings.quantizer.bits
+    for_the_logs = 100 + 65 * size.values + 130 * size.eve_values
+    for_the_key = 500 + 20 * bits * min(size.values, _USUAL_KEPT_VALUES)
+    return size.pairs * for_the_logs + size.pairs // settings.trace.decimate * for_the_key
+
+
+def _check_memory(scenario: Scenario, size: Size) -> None:
+    needed, available = needed_bytes(scenario, size), available_bytes()
+    if needed > available:
+        raise InputError(
+            f"replaying {size.pairs:,} pairs needs about {needed / 1e9:,.1f} GB of memory and there are "
+            f"{available / 1e9:,.1f} GB; replay a part of the log, or fewer columns"
+        )

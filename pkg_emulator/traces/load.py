@@ -51,6 +51,16 @@ class Trace:
     """Their other signals, as `eve`."""
 
 
+class Size(NamedTuple):
+    """A complex sample counts as two real values."""
+
+    pairs: int
+    """The most that there can be."""
+    values: int
+    """Alice's real values in each pair."""
+    eve_values: int
+
+
 class _Log(NamedTuple):
     """One party's table, the columns that are its signal, and their samples, (rows, columns)."""
 
@@ -73,11 +83,11 @@ def load_trace(
     shift: int | None = None,
     where: Conditions | None = None,
     missing: Code | Iterable[Code] | None = None,
-    check_size: Callable[[int, int], None] = lambda rows, values: None,
+    check_size: Callable[[Size], None] = lambda size: None,
 ) -> Trace:
     """Read and align the parties' samples, each from a path or an array. Raises InputError.
 
-    The arguments are those of `replay`. `check_size` may refuse Alice's signal, given its rows and its real values.
+    The arguments are those of `replay`. `check_size` may refuse the logs as soon as their size is known.
 
     >>> load_trace([-60, 127, -64], [-61, -62, -63], missing=127).bob
     array([-61., -63.])
@@ -98,11 +108,11 @@ def load_trace(
     else:
         ours = columns.party_columns(first, "alice", alice_column)
         theirs = columns.party_columns(second, "bob", bob_column)
-    check_size(first.rows, first.rows * len(ours) * (1 + np.iscomplexobj(ours[0].data[:1])))
     for source in eve_sources:
         table, choice = reader.table(source, "eve", eve_column)
         eves[table] = columns.eve_columns(table, choice, own_file=True)
     reader.where.check_columns(list(eves))
+    check_size(Size(min(first.rows, second.rows), _real_values(ours), sum(map(_real_values, eves.values()))))
     _name_the_signals([("Alice", ours), ("Bob", theirs), *(("Eve", found) for found in eves.values())], notes)
 
     logs = _alike(reader.log(first, ours), reader.log(second, theirs), notes)
@@ -165,6 +175,10 @@ class _Reader:
     def log(self, table: Table, signal: list[Column]) -> _Log:
         series = [samples(column, self.codes, self.notes, alone=len(signal) < 8) for column in signal]
         return _Log(table, signal, side_by_side(series))
+
+
+def _real_values(signal: list[Column]) -> int:
+    return sum(1 + np.iscomplexobj(column.data[:1]) for column in signal)
 
 
 def _name_the_signals(signals: list[tuple[str, list[Column]]], notes: list[str]) -> None:

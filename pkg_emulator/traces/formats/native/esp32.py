@@ -147,5 +147,5 @@ def _put_in_order(bins: Samples, secondary_channel: Column | None) -> None:
         upper_half_first = ~_is_set(secondary_channel)
     else:
         sizes: Reals = np.abs(bins)
-        upper_half_first = sizes[:, 29:36].mean(axis=1) <= sizes[:, [2, 3, 61, 62, 63]].mean(axis=1) * 4
+        upper_half_first = sizes[:, 29:36].mean(axis=1) <= 0.1 * sizes.mean(axis=1)
     bins[upper_half_first] = np.fft.fftshift(bins[upper_half_first], axes=1)

@@ -20,8 +20,9 @@ _CHIPS = {
     0x006A: "4366c0",
     0xE834: "4366c0",
 }
-_OCCUPIED = {64: (1, 26), 128: (2, 58), 256: (2, 122)}
-"""For each FFT size: the nearest and the farthest subcarrier from the centre that every kind of frame uses."""
+_OCCUPIED = {64: (1, 26), 128: (3, 58), 256: (3, 122)}
+"""For each FFT size: the nearest and the farthest subcarrier from the centre that is read. The firmware writes three
+status words over bins 28 to 30 at 20 MHz, and otherwise over bins 0 to 2."""
 _SOURCE = b"NEXMON"
 _UDP_PAYLOAD_AT = {6: (42, 44), 12: (48,)}
 """Where the payload begins, given where the source address does: in Ethernet and in Linux's two cooked captures."""
