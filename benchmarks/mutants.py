@@ -18,7 +18,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 TARGETS = {
     "protocols.secrecy.ledger": ["log_inverse_share", "balance"],
-    "protocols.secrecy.proved.bound": ["modelled_account", "_with_interference"],
+    "protocols.secrecy.proved.bound": ["modelled_account", "_sample_by_sample", "_lost_to_interference", "_caveats"],
     "protocols.secrecy.proved.entropy": ["extractable_bits"],
     "protocols.secrecy.estimated.estimate": ["counted_entropy", "estimated_account"],
     "protocols.amplification": ["toeplitz_hash", "_row_by_row"],

@@ -1,4 +1,4 @@
-"""python docs/generate.py writes what follows from other files: the API and key references, and the tutorial notebook."""
+"""python docs/generate.py writes what follows from other files: the reference pages, and the tutorial as a notebook."""
 
 import inspect
 import json

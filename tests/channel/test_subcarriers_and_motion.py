@@ -162,7 +162,7 @@ def test_other_phases_see_the_same_moving_channel(fading):
     assert abs(np.corrcoef(planned, changed)[0, 1]) < 0.99
 
 
-@pytest.mark.parametrize(("x", "eve", "bob_dbm"), [(0.1, 0.2, 20), (0.04, 0.02, 30), (0.45, 5, 20), (0.8, 0.1, 10)])
+@pytest.mark.parametrize(("x", "eve", "bob_dbm"), [(0.1, 0.2, 20), (0.04, 0.03, 30), (0.45, 5, 20), (0.8, 0.1, 10)])
 def test_given_eves_record_the_doppler_bins_exceed_the_diagonal_that_is_counted(x, eve, bob_dbm):
     """The two matrix inequalities on which the bound for Jakes fading rests, with dense matrices."""
     probes, lags = 500, np.arange(500)

@@ -49,7 +49,7 @@ def test_each_remedy_for_a_replay_gives_a_key():
 
 def test_decorrelating_helps_a_replay_that_is_told_to():
     rng = np.random.default_rng(1)
-    alice, bob = rng.normal(size=(1000, 1)) + 0.02 * rng.normal(size=(2, 1000, 4))
+    alice, bob = rng.normal(size=(1000, 1)) + 0.02 * rng.normal(size=(2, 1000, 8))
     plain, decorrelated = (load_scenario({"preprocessing.name": name}) for name in ("none", "decorrelate"))
     assert '"decorrelate"' in replay(alice, bob, scenario=plain).key.reason
     assert replay(alice, bob, scenario=decorrelated).key.bits > 0
