@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pkg_emulator.attacks.interface import Attacker, Burst
     from pkg_emulator.beamforming.interface import Beamformer
     from pkg_emulator.channel.part import Channel
+    from pkg_emulator.channel.schedules.part import Schedule
     from pkg_emulator.errors import InputError
     from pkg_emulator.experiments.results import Sweep
     from pkg_emulator.experiments.sweeping import sweep
@@ -40,6 +41,7 @@ _MODULES = {
     "Reconciler": "protocols.reconciliation.interface",
     "Report": "pkg_emulator.report.result",
     "Scenario": "pkg_emulator.pipeline.loading",
+    "Schedule": "pkg_emulator.channel.schedules.part",
     "Sweep": "pkg_emulator.experiments.results",
     "check_plugin": "pkg_emulator.pipeline.contract",
     "emulate": "pkg_emulator.pipeline.emulation",
@@ -62,6 +64,7 @@ __all__ = [
     "Reconciler",
     "Report",
     "Scenario",
+    "Schedule",
     "Sweep",
     "check_plugin",
     "emulate",

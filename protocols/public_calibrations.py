@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from protocols.calibration.combining import Combining, CombiningCalibration
 from protocols.calibration.interface import Calibration, SecrecyLimit
 from protocols.calibration.measured import MeasuredCalibration
 from protocols.calibration.modelled import ModelledCalibration
@@ -68,3 +69,14 @@ class WithOffsets(PublicCalibration):
 
     def for_party(self, is_base_station: bool, record: Record, rng: np.random.Generator) -> Calibration:
         return OffsetCalibration(self.inner.for_party(is_base_station, record, rng), self.mismatch)
+
+
+@dataclass(frozen=True)
+class WithCombining(PublicCalibration):
+    """The parties first combine their estimates, and then go on as `inner` says."""
+
+    inner: PublicCalibration
+    combining: Combining
+
+    def for_party(self, is_base_station: bool, record: Record, rng: np.random.Generator) -> Calibration:
+        return CombiningCalibration(self.inner.for_party(is_base_station, record, rng), self.combining)

@@ -12,6 +12,7 @@ from pkg_emulator.channel.plan import Pilot, ProbePlan
 from pkg_emulator.channel.rates import Rates
 from pkg_emulator.channel.statistics import Statistics
 from protocols.arrays import Complex, Reals
+from protocols.calibration.combining import Combining
 from protocols.calibration.interface import SecrecyLimit
 from protocols.preprocessing.components import Components
 from protocols.source import Model
@@ -124,6 +125,10 @@ class Link(ABC):
 
     def model(self, components: Components, alice_is_reference: bool) -> Model | None:
         """The law of those streams, and what this link's Eve knows of them. They may be another link's."""
+        return None
+
+    def combining(self, decorrelate: bool) -> Combining | None:
+        """Where the parties go by their samples alone: a public step before that, which `secrecy_limit` allows for."""
         return None
 
     @abstractmethod

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pkg_emulator.channel.schedules.rehearsal import PhaseLaw
 from protocols.arrays import Complex, Reals
 
 
@@ -45,14 +46,6 @@ class Timing:
         return np.asarray(pattern_s * np.arange(patterns)[:, None] + within_pattern)
 
 
-@dataclass(frozen=True)
-class RandomPhases:
-    """A schedule under which Alice sets new secret phases for every pattern of every probe."""
-
-    phase_bits: int
-    """The surface's resolution; 0 is continuous."""
-
-
 @dataclass(frozen=True, eq=False)
 class ProbePlan:
     beams: Complex
@@ -64,8 +57,8 @@ class ProbePlan:
     """L."""
     users: int = 1
     """U, Bob included."""
-    schedule: RandomPhases | None = None
-    """`None` where every probe has the same `patterns`."""
+    schedule: PhaseLaw | None = None
+    """`None` where every probe has the same `patterns`. Otherwise those are what the schedule starts from."""
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -89,6 +89,11 @@ class Subcarriers:
         powers = np.sum(self.basis.conj() * (covariance @ self.basis), axis=0).real
         return np.append(powers, max(0, self.count - powers.sum()))
 
+    @cached_property
+    def product_gains(self) -> Reals:
+        """The eigenvalues of R ∘ R, the covariance of a product of two independent channels, falling, (F,)."""
+        return np.asarray(np.linalg.eigvalsh(self._correlation() ** 2)[::-1].clip(0))
+
     def spread(self, components: Complex) -> Complex:
         """From independent components of equal power, (probes, r, columns), to subcarriers, (probes, F, columns)."""
         return components if self.count == 1 else self._root @ components

@@ -50,11 +50,12 @@ def audited(
         reference,
         estimates=None if knowledge.linear else ideal.reshape(len(ideal), -1),
         correlated=facts.has_memory or (ideal.shape[-1] > 1 and not knowledge.decorrelate),
-        improper=link.plan.schedule is not None and link.plan.schedule.phase_bits == 1,
+        improper=link.plan.schedule is not None and link.plan.schedule.varying.is_improper,
         multiplies=facts.eves_use == "products" and view.uplink is not None,
         has_mean=bool(facts.mean_w),
         as_radio=radios.without_errors,
         corrections=link.facts.eves_corrections,
+        hold=1 if link.plan.schedule is None else link.plan.schedule.hold,
     )
     predictions = eve.predict()
     eves_bits = [audit.eve_bits(stream, guess.mean) for stream, guess in zip(streams, predictions, strict=True)]

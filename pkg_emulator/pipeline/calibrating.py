@@ -16,7 +16,7 @@ from protocols.calibration.offsets import Mismatch
 from protocols.party_inputs import PublicCalibration
 from protocols.preprocessing.components import Components
 from protocols.preprocessing.interface import changes_values, decorrelates
-from protocols.public_calibrations import WithModel, WithOffsets, WithoutModel
+from protocols.public_calibrations import WithCombining, WithModel, WithOffsets, WithoutModel
 from protocols.secrecy.proved.resolution import Resolution
 from protocols.source import Model
 
@@ -51,7 +51,7 @@ def prior_knowledge(scenario: Scenario, link: Link) -> Knowledge:
     alice_is_reference = hardware.has_offsets or link.rates().alice_is_reference  # Bob fits his estimates to hers
     components = link.components(decorrelate, alice_is_reference) if linear else None
     if components is None:
-        measured = _measured(scenario, link.secrecy_limit(alice_is_reference), decorrelate)
+        measured = _without_model(scenario, link, alice_is_reference, decorrelate, linear)
         knowledge = Knowledge(link, alice_is_reference, measured, linear, decorrelate)
     else:
         knowledge = _modelled(scenario, link, components, alice_is_reference, decorrelate)
@@ -104,6 +104,18 @@ def _mismatch(settings: Settings, link: Link) -> Mismatch:
         powers=(facts.received_w + facts.alice_noise_w, facts.received_w + facts.bob_noise_w),
         autocorrelation=facts.odd_lag_products,
     )
+
+
+def _without_model(
+    scenario: Scenario, link: Link, alice_is_reference: bool, decorrelate: bool, linear: bool
+) -> PublicCalibration:
+    limit, combining = link.secrecy_limit(alice_is_reference), link.combining(decorrelate and linear)
+    if combining is None:
+        return _measured(scenario, limit, decorrelate)
+    limit = replace(limit, ceiling=limit.ceiling * combining.values_a_column)
+    if settings_of(scenario).hardware.measure == "complex":  # each party then takes off its own record's mean
+        limit = replace(limit, mean_power=0.0)
+    return WithCombining(_measured(scenario, limit, decorrelate and combining.weights is None), combining)
 
 
 def _measured(scenario: Scenario, limit: SecrecyLimit, decorrelate: bool) -> WithoutModel:

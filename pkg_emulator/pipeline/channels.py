@@ -9,8 +9,10 @@ from pkg_emulator.channel.drawn.sources import ChannelFile, Sizes, plug_in_draws
 from pkg_emulator.channel.interface import ChannelModel, Link
 from pkg_emulator.channel.kronecker.model import KroneckerModel
 from pkg_emulator.channel.part import File, Kronecker
-from pkg_emulator.channel.plan import ProbePlan, RandomPhases
+from pkg_emulator.channel.plan import ProbePlan
 from pkg_emulator.channel.scene import Scene
+from pkg_emulator.channel.schedules.rehearsal import PhaseLaw
+from pkg_emulator.channel.schedules.switching import Controls, Switching
 from pkg_emulator.channel.statistics import Statistics
 from pkg_emulator.pipeline.loading import Scenario, part_of, settings_of
 from pkg_emulator.pipeline.scenes import assumed_scene, real_scene, timing_of
@@ -22,7 +24,7 @@ from protocols.arrays import Complex
 class Channels:
     """Only the air, the audit and the report may see `scene` and `real`."""
 
-    settings: Settings
+    scenario: Scenario
     scene: Scene
     real: ChannelModel
     assumed_scene: Scene
@@ -33,7 +35,15 @@ class Channels:
         settings = settings_of(scenario)
         scene = real_scene(settings)
         assumed, real = assumed_scene(settings, scene), _model(scenario, scene)
-        return cls(settings, scene, real, assumed, real if assumed is scene else _model(scenario, assumed))
+        return cls(scenario, scene, real, assumed, real if assumed is scene else _model(scenario, assumed))
+
+    @property
+    def settings(self) -> Settings:
+        return settings_of(self.scenario)
+
+    @property
+    def controls(self) -> Controls:
+        return Controls(self.scene.ris.grid, self.settings.ris.group, self.settings.ris.phase_bits)
 
     @property
     def design_statistics(self) -> Statistics:
@@ -43,14 +53,18 @@ class Channels:
 
     def plan(self, w: Complex, v: Complex) -> ProbePlan:
         """With the beams `w`, (M,) or (M, B), and the patterns `v`, (N,) or (N, Q). Zeros take the RIS away."""
-        ris = self.settings.ris
+        settings, patterns, schedule = self.settings, v if v.ndim == 2 else v[:, None], None
+        if settings.ris.switches and v.any():
+            make_schedule = partial(part_of, self.scenario, "ris")
+            switching = Switching(make_schedule, patterns, self.controls, settings.ris.hold_probes)
+            schedule = PhaseLaw.of(switching, settings.probing.probes)
         return ProbePlan(
             beams=w if w.ndim == 2 else w[:, None],
-            patterns=v if v.ndim == 2 else v[:, None],
-            timing=timing_of(self.settings),
-            bob_antennas=self.settings.bob.antennas,
+            patterns=patterns,
+            timing=timing_of(settings),
+            bob_antennas=settings.bob.antennas,
             users=len(self.scene.users),
-            schedule=RandomPhases(ris.phase_bits) if ris.has_random_phases and v.any() else None,
+            schedule=schedule,
         )
 
     def as_the_parties_know(self, link: Link, user: int = 0) -> Link:

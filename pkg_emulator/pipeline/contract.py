@@ -41,6 +41,11 @@ _PREPROCESSOR_CASES: dict[str, dict[str, Any]] = {
     "a moving channel": {"channel.fading": "jakes", "channel.doppler_hz": 100},
 }
 _CHANNEL_CASES: dict[str, dict[str, Any]] = {"several subcarriers": _PREPROCESSOR_CASES["several subcarriers"]}
+_SCHEDULE_CASES: dict[str, dict[str, Any]] = {
+    "a still room": {"channel.fading": "static", "ris.elements": [8, 8], "ris.spacing_wavelengths": 0.5},
+    "holds, groups and coarse phases": {"ris.hold_probes": 3, "ris.group": [2, 1], "ris.phase_bits": 2},
+    "several patterns": {"probing.patterns": 2, "probing.probes": 500},
+}
 _COLLISION_TRIALS = 2000
 
 
@@ -90,7 +95,9 @@ def _examine(maker: Maker, options: Mapping[str, Any]) -> str:
     table = _table(maker)
     scenario = load_scenario(_SMALL | (_NEAR if table == "channel" else {}), {table: maker, **options})
     part = part_of(scenario, table)
-    cases = _CASES | {"preprocessing": _PREPROCESSOR_CASES, "channel": _CHANNEL_CASES}.get(table, {})
+    cases = _CASES | {"preprocessing": _PREPROCESSOR_CASES, "channel": _CHANNEL_CASES, "ris": _SCHEDULE_CASES}.get(
+        table, {}
+    )
     reports = {case: emulate(load_scenario(scenario, overrides)) for case, overrides in cases.items()}
     copied = unpack(pack(scenario))
     if _without_timing(emulate(load_scenario(copied))) != _without_timing(reports["a good link"]):

@@ -86,8 +86,8 @@ def why_empty(run: EmptyKey, outlook: Outlook) -> str:
     if not raw:
         return f"the quantizer kept no sample; loosen it, or {_more_samples(run, outlook)}"
     cause = run.largest_cause()
-    if settings is not None and cause != "noise" and _surface_is_too_small(settings):
-        return "the surface is too small: its random phases hold little that Eve cannot learn; raise ris.elements"
+    if settings is not None and cause != "noise" and (finding := _against_the_schedule(settings, outlook)):
+        return finding
     if settings is not None and _hears_the_walker(settings, outlook):
         return "on Bob's track, or with two antennas, an Eve who keeps pace hears it all: try eve.follows = false"
     if outlook.one_way_bits is not None and outlook.one_way_bits < 1e-6 and cause != "noise":
@@ -211,11 +211,24 @@ def _moves(settings: Settings) -> bool:
     return channel.model == "kronecker" and channel.fading not in ("block", "static")
 
 
+def _against_the_schedule(settings: Settings, outlook: Outlook) -> str | None:
+    """Where the key rests on the RIS's phases, and they hold too little."""
+    ris, holds_nothing = settings.ris, (outlook.one_way_bits or 0) < 1e-6
+    if not ris.switches or settings.channel.fading == "block":
+        return None
+    if _surface_is_too_small(settings):
+        return "the surface is too small: its random phases hold little that Eve cannot learn; raise ris.elements"
+    if not holds_nothing:
+        return None
+    finding = "the RIS's schedule holds no more secret than an Eve who knows the room can hear (see the notes)"
+    if not ris.has_random_phases:
+        return f'{finding}: try ris.schedule = "random"'
+    return f"{finding}: {'raise ris.elements' if ris.group == (1, 1) else 'lower ris.group'}"
+
+
 def _surface_is_too_small(settings: Settings) -> bool:
     """Where only the RIS changes: whether its aperture has few degrees of freedom, against Eve's 2K signals."""
     ris = settings.ris
-    if not ris.has_random_phases or settings.channel.fading != "static":
-        return False
     half_wavelengths = (side * min(1, 2 * ris.spacing_wavelengths) for side in ris.elements)
     degrees_of_freedom = math.prod(max(1, side) for side in half_wavelengths)
     return degrees_of_freedom <= 4 * settings.eve.antennas

@@ -41,7 +41,7 @@ def needed_bytes(settings: Settings, probing: bool) -> int:
     a_value += 32 * (settings.probing.random_pilots + (settings.hardware != Hardware())) + 32 * antennas * elsewhere
     a_component = 155 + 16 * antennas * (channel.subcarriers > 1) + 25 * bits + 800 * estimated
     each = channel.subcarriers * a_value + _quantized_components(settings) * a_component
-    each += 16 * elements * (settings.ris.schedule == "random" and settings.eve.attacker == "malicious-ris")
+    each += 16 * elements * (settings.ris.switches and settings.eve.attacker == "malicious-ris")
     if channel.fading == "jakes":  # every path is drawn for the whole run at once
         paths = 2 + elements * (settings.eve.attacker == "malicious-ris")
         if channel.sampler == "full" or settings.eve.cross_covariance is not None or elsewhere:

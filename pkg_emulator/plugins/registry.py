@@ -15,6 +15,7 @@ from pkg_emulator.attacks.standard import ATTACKERS
 from pkg_emulator.beamforming.interface import Beamformer
 from pkg_emulator.beamforming.methods import BEAMFORMERS
 from pkg_emulator.channel.part import CHANNELS, Channel
+from pkg_emulator.channel.schedules.part import SCHEDULES, Schedule
 from pkg_emulator.errors import InputError, suggestion
 from pkg_emulator.plugins.modules import run_source
 from protocols.amplification import AMPLIFIERS, Amplifier
@@ -29,6 +30,7 @@ from protocols.reconciliation.standard import RECONCILERS
 ENTRY_POINTS = "pkg_emulator.plugins"
 KINDS: dict[str, type[Part]] = {
     "channel": Channel,
+    "ris": Schedule,
     "preprocessing": Preprocessor,
     "quantizer": Quantizer,
     "eve": Attacker,
@@ -39,6 +41,7 @@ KINDS: dict[str, type[Part]] = {
 """The interface of the part that each table names."""
 BUILT_IN: tuple[type[Part], ...] = (
     *CHANNELS,
+    *SCHEDULES,
     *PREPROCESSORS,
     *QUANTIZERS,
     *ATTACKERS,

@@ -38,11 +38,7 @@ def contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
         )
     if eve.cross_covariance is not None and eve.assumed_scale != 1:
         yield ("eve.assumed_scale", "must be 1 with eve.cross_covariance, where offsets do not set the correlation")
-    if settings.ris.schedule == "random" and settings.channel.fading != "block" and probing.random_pilots:
-        yield (
-            "probing.random_pilots",
-            'cannot go with ris.schedule = "random" in a lasting channel: they would hide its fixed part',
-        )
+    yield from _schedule_contradictions(settings)
     if settings.channel.model == "kronecker":
         yield from _channel_contradictions(settings)
         yield from _line_of_sight_contradictions(settings)
@@ -75,6 +71,28 @@ def _plan_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
                 yield "users.positions_m", f"{list(position)} is the same place as {name}.position_m"
 
 
+def _schedule_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
+    ris, channel, probing = settings.ris, settings.channel, settings.probing
+    if ris.enabled and any(block > side for block, side in zip(ris.group, ris.elements, strict=True)):
+        yield "ris.group", f"{list(ris.group)} is larger than the surface, {list(ris.elements)}"
+    if not ris.switches:
+        return
+    if ris.hold_probes > probing.probes and probing.key_bits is None:
+        yield "ris.hold_probes", f"{ris.hold_probes:,} is more than the run's {probing.probes:,} probes"
+    if channel.model != "kronecker":
+        yield (
+            "ris.schedule",
+            f'"{ris.schedule}" cannot go with the channel "{channel.model}": no key length is known for that',
+        )
+    if channel.fading != "block" and probing.random_pilots:
+        yield (
+            "probing.random_pilots",
+            f'cannot go with ris.schedule = "{ris.schedule}" in a lasting channel: they would hide its fixed part',
+        )
+    if settings.eve.cross_covariance is not None and not (ris.has_random_phases and ris.group == (1, 1)):
+        yield "eve.cross_covariance", 'goes with no schedule but "fixed", or "random" without groups'
+
+
 def _assumed_eve_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
     given = [name for name, value in settings.assumed_eve if value is not None and name != "sensitivity_db"]
     if "guard_wavelengths" in given:
@@ -94,8 +112,6 @@ def _assumed_eve_contradictions(settings: Settings) -> Iterator[tuple[str, str]]
 
 def _drawn_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
     channel, eve = settings.channel, settings.eve
-    if settings.ris.has_random_phases:
-        yield "ris.schedule", f'"random" cannot go with the channel "{channel.model}": no key length is known for that'
     if settings.probing.random_pilots:
         yield (
             "probing.random_pilots",
@@ -118,19 +134,11 @@ def _channel_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
                 f"times probing.interval_ms is {doppler:g}, past the limit of {MAX_JAKES_DOPPLER} for Jakes fading; "
                 'probes so far apart are all but independent, so use channel.fading = "block"',
             )
-        if ris.has_random_phases:
-            yield ("ris.schedule", '"random" cannot go with Jakes fading: no key length is known for the two together')
         if ris.enabled and settings.eve.cross_covariance is not None:
             yield (
                 "eve.cross_covariance",
                 "cannot go with Jakes fading and a RIS: the matrices describe a mean over G, which then stands still",
             )
-    if channel.subcarriers > 1 and ris.has_random_phases and channel.fading in ("static", "gauss-markov"):
-        yield (
-            "ris.schedule",
-            f'"random" cannot go with several subcarriers under {channel.fading} fading: they all repeat one set of '
-            "phases, and no key length is known for that",
-        )
 
 
 def _line_of_sight_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
@@ -138,8 +146,6 @@ def _line_of_sight_contradictions(settings: Settings) -> Iterator[tuple[str, str
     names = ("rician_alice_ris_db", "rician_ris_user_db") * settings.ris.enabled
     hops = [f"channel.{name}" for name in names if getattr(channel, name) is not None]
     for key in hops[:1]:
-        if settings.ris.has_random_phases:
-            yield key, 'cannot go with ris.schedule = "random": no key length is known for the two together'
         if settings.eve.cross_covariance is not None:
             yield key, "cannot go with eve.cross_covariance, whose matrices describe Rayleigh fading"
         if channel.fading == "gauss-markov":
@@ -165,6 +171,8 @@ def idle_keys(settings: Settings, channel_options: Collection[str]) -> Iterator[
         yield 'hardware.rssi_step_db has no effect unless hardware.measure is "rssi".'
     if not settings.ris.enabled and settings.eve.attacker == "malicious-ris":
         yield "The attacker has no surface to control, since ris.enabled is false."
+    if settings.ris.hold_probes > 1 and not settings.ris.switches:
+        yield 'ris.hold_probes has no effect while ris.schedule is "fixed".'
     if settings.trace.decimate != 1 or settings.trace.detrend:
         yield "The [trace] table applies to replay only."
 

@@ -59,7 +59,7 @@ def _squarest(size: Any) -> Any:
 
 
 _Array = Annotated[tuple[_Side, _Side], BeforeValidator(_squarest)]
-ARRAY_KEYS = ("alice.antennas", "ris.elements")
+ARRAY_KEYS = ("alice.antennas", "ris.elements", "ris.group")
 """The keys that take an array's two sides, or a count."""
 
 
@@ -144,13 +144,16 @@ class Users(Table):
     objective: Literal["worst", "sum"] = _key("worst", "`bsum` raises the worst user's rate, or the sum of all")
 
 
-class Ris(Table):
+class Ris(PartTable):
+    selector: ClassVar[str] = "schedule"
     enabled: bool = _key(True, "`false` removes the surface")
     position_m: _Position = _key((0, 60, 2), "x, y, z")
     elements: _Array = _key((5, 12), "Horizontal × vertical; or their product N, for the squarest such array")
     spacing_wavelengths: float = _key(0.25, "Distance between neighbouring elements", gt=0, le=100)
     phase_bits: int = _key(0, "Resolution of each element's phase; 0 is continuous", ge=0, le=4)
-    schedule: Literal["fixed", "random"] = _key("fixed", "`random` sets new secret phases for every probe")
+    schedule: str = _key("fixed", "How the phases change: `fixed`, `random`, `common-phase`, `partial`, or a plug-in")
+    hold_probes: int = _key(1, "A schedule's phases stay for this many probes", ge=1, le=MAX_PROBES)
+    group: _Array = _key((1, 1), "The size of a block of elements that switch together, horizontal × vertical")
 
     @field_validator("elements")
     @classmethod
@@ -158,7 +161,12 @@ class Ris(Table):
         return _grid(sides, MAX_ELEMENTS)
 
     @property
+    def switches(self) -> bool:
+        return self.enabled and self.schedule != "fixed"
+
+    @property
     def has_random_phases(self) -> bool:
+        """Whether the schedule is known to ignore the designed pattern."""
         return self.enabled and self.schedule == "random"
 
 

@@ -57,6 +57,8 @@ class Eavesdropping:
     """What the reference party's radio would make of a record, without its random errors and its rounding."""
     corrections: Sequence[Callable[[Complex], Complex]] = ()
     """Each undoes a delay or an offset with which the channel reaches her."""
+    hold: int = 1
+    """For how many probes the RIS's phases stay."""
 
     def predict(self, knowing_the_past: bool = False) -> list[Prediction]:
         """For each stream."""
@@ -154,9 +156,12 @@ class Eavesdropping:
         return sorted({step * lag for step in steps for lag in range(-_REACH, _REACH + 1)})
 
     def _schedule(self, count: int) -> list[_Regressors]:
-        """The secret phases, if she saw them and there is one value for each probe."""
+        """The secret phases, if she saw them and there is one value for each probe or hold."""
         schedule = self.view.schedule
-        return [_Regressors(schedule, [0])] if schedule is not None and len(schedule) == count else []
+        if schedule is None:
+            return []
+        tables = schedule, schedule[self.hold - 1 :: self.hold]
+        return [_Regressors(table, [0]) for table in tables if len(table) == count][:1]
 
 
 def _products_and_ratios(downlinks: Sequence[Complex], uplinks: Sequence[Complex]) -> list[Complex]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import simpy
 
+from pkg_emulator.channel.schedules.switching import PhaseSequence
 from pkg_emulator.randomness import generator, random_phases
 from pkg_emulator.simulation.air import Air, user_name
 from pkg_emulator.simulation.link import Process
@@ -49,9 +50,12 @@ class Alice:
 
     def probe(self, control_link: simpy.Store) -> Process:
         setup, plan, air = self._setup, self._plan, self._setup.air
-        symbols_of, secret = setup.symbols("Alice"), generator(setup.seed, "the RIS schedule")
+        symbols_of, sequence = setup.symbols("Alice"), None
+        if plan.schedule is not None:
+            secret = generator(setup.seed, "the RIS schedule")
+            sequence = PhaseSequence(plan.schedule.switching, secret, plan.timing.probes)
         for burst in air.timetable.bursts():
-            control_link.put(self._patterns(burst, secret))
+            control_link.put(plan.patterns.T if sequence is None else sequence.during(burst).swapaxes(0, 1))
             symbols = symbols_of(burst)
             for pilot in plan.pilots:
                 if pilot.is_uplink:
@@ -61,15 +65,6 @@ class Alice:
                 else:
                     yield air.timetable.wait_for(pilot, burst, setup.env)
                     air.from_alice.put(symbols)
-
-    def _patterns(self, burst: slice, secret: np.random.Generator) -> Complex:
-        """(Q, N); or (Q, probes, N) under a random schedule."""
-        plan, probes = self._plan, burst.stop - burst.start
-        if plan.schedule is None:
-            return plan.patterns.T
-        elements, patterns = plan.patterns.shape
-        phases = random_phases(secret, probes * patterns, elements, plan.schedule.phase_bits)
-        return phases.reshape(probes, patterns, elements).swapaxes(0, 1)
 
 
 class User:
@@ -96,7 +91,10 @@ class User:
 
 
 def ris_controller(air: Air, control_link: simpy.Store, reflect: Callable[[slice, int, Complex], Complex]) -> Process:
-    """Steps through the patterns that Alice sent over her private link. `reflect` gives each one's downlink phases."""
+    """Steps through the patterns that Alice sent over her private link: (Q, N), or (Q, probes, N) under a schedule.
+
+    `reflect` gives each one's downlink phases.
+    """
     for burst in air.timetable.bursts():
         patterns = yield control_link.get()
         for number, phases in enumerate(patterns):

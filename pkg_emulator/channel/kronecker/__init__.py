@@ -7,7 +7,8 @@
 | The rates | `spectra`, `rates` |
 | What makes the channel Gaussian for the proof | `side_information`, `proof`, `surface`, `cascade`, `room` |
 | The parties' model of their samples | `columns`, `streams`, `secret_spectrum`, `doppler_bins` |
-| What they allow for Eve without a model | `limits`, `static_room` |
+| What they allow for Eve without a model | `limits` |
+| A RIS schedule in a channel that lasts | `switched_link`, `known_room` |
 | The audit's Eve behind a walker | `wiener` |
 | Draws | `literal`, `shortcuts`, `receivers` |
 """

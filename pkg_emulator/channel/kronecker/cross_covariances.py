@@ -44,9 +44,9 @@ class MatrixMoments(Moments):
 
     def reflected(self) -> Complex:
         root, signals = self.ris.root, self.signals
-        if self.patterns.any() or not self.pattern_gains.any():
+        if self.switching is None:
             mixings, same_phases = (root * self.patterns[:, None]) @ root, True
-        else:  # a random schedule, under which different patterns are uncorrelated
+        else:  # uniform phases, under which different patterns are uncorrelated
             mixings, same_phases = np.array([root] * len(self.patterns)), signals.pattern[:, None] == signals.pattern
         by_receiver = np.concatenate([mixings[None], adjoint(self.cross.ris)[:, None] @ mixings])
         by_receiver = by_receiver.reshape(*by_receiver.shape[:2], root.size)

@@ -17,7 +17,6 @@ from pkg_emulator.channel.kronecker.pair import Pair, roles
 from pkg_emulator.channel.kronecker.proof import Proof, best_proof
 from pkg_emulator.channel.kronecker.rates import pair_rates
 from pkg_emulator.channel.kronecker.shortcuts import BlockShortcut, MovingShortcut
-from pkg_emulator.channel.kronecker.static_room import phase_ceiling, room_limit
 from pkg_emulator.channel.kronecker.streams import components_of, probe_model
 from pkg_emulator.channel.kronecker.wiener import wiener_estimate
 from pkg_emulator.channel.layout import distances
@@ -46,7 +45,6 @@ class KroneckerLink(Link):
 
     def __post_init__(self) -> None:
         self.plan, self._fading = self.pair.plan, self.pair.scene.fading
-        self._is_static_room = self._fading.frozen and self.plan.schedule is not None
         self._analyses: dict[tuple[bool, bool], _Analysis] = {}
 
     @cached_property
@@ -59,10 +57,10 @@ class KroneckerLink(Link):
             alice_noise_w=float(gain.alice_noise[0, 0].real),
             bob_noise_w=float(gain.bob_noise[0, 0].real),
             odd_lag_products=mean_w + signal_w * fading.correlation(ODD_LAGS),
-            has_memory=fading.has_memory and not self._is_static_room,
+            has_memory=fading.has_memory,
             needs_decorrelation=self.plan.values * self.pair.scene.subcarriers.count > 1 or self._is_band_limited,
             eves_use=self._eves_use,
-            is_frozen=fading.frozen and not self._is_static_room,
+            is_frozen=fading.frozen,
         )
 
     @property
@@ -73,7 +71,7 @@ class KroneckerLink(Link):
     def _eves_use(self) -> EvesUse:
         if not self.pair.paths.is_papers_case:
             return "products"
-        return "both" if self._is_static_room or self.literal or self.plan.shape[0] > 1 else "downlink"
+        return "both" if self.literal or self.plan.shape[0] > 1 else "downlink"
 
     def sampler(self, phases_change: bool) -> Sampler:
         """A shortcut wherever one is exact, unless the scenario asks for the literal matrices."""
@@ -98,10 +96,7 @@ class KroneckerLink(Link):
 
     @cached_property
     def _rates(self) -> Rates:
-        rates = pair_rates(self.pair)
-        if not self._is_static_room:
-            return rates
-        return replace(rates, one_way_bits=min(rates.one_way_bits, 2 * self.plan.values * phase_ceiling(self.pair)))
+        return pair_rates(self.pair)
 
     def measured_kgr(self, alice: Complex, bob: Complex, eve: Sequence[Complex]) -> float | None:
         pair = self.pair
@@ -114,8 +109,6 @@ class KroneckerLink(Link):
         return wiener_estimate(self.pair, downlink, roles(alice_is_reference)[0]) if self.plan.values == 1 else None
 
     def components(self, decorrelate: bool, alice_is_reference: bool) -> Components | None:
-        if self._is_static_room:  # the parties cannot know their link's power beforehand
-            return None
         if isinstance(self._fading, Drifting) and self.plan.values > 1:
             return None
         decorrelate = decorrelate and not self._fading.frozen
@@ -148,13 +141,11 @@ class KroneckerLink(Link):
         return max(1.0, float(weights @ spectral_density(self._fading, nodes) ** 2))
 
     def secrecy_limit(self, alice_is_reference: bool) -> SecrecyLimit:
-        if self._is_static_room:
-            return room_limit(self.pair, roles(alice_is_reference)[0])
         analysis = self._analysis(True, alice_is_reference)
         return fading_limit(self.pair, analysis.axes, analysis.proof, alice_is_reference, self._height)
 
     def expected(self) -> Link:
-        return self if self.pair.room is None else KroneckerLink(replace(self.pair, room=None), self.literal)
+        return self if self.pair.room is None else replace(self, pair=replace(self.pair, room=None))
 
     def with_best_antenna(self) -> tuple[Link, int]:
         pair, best = self.pair, self.rates().best_antenna
@@ -162,9 +153,4 @@ class KroneckerLink(Link):
         drawn = None if pair.room is None else np.vstack([pair.room[kept], pair.room[len(pair.paths.field) :]])
         eve = replace(pair.scene.eve, antennas_m=pair.scene.eve.antennas_m[best : best + 1])
         fewer = replace(pair, scene=replace(pair.scene, eve=eve), paths=pair.paths.of_receivers(kept), room=drawn)
-        return KroneckerLink(fewer, self.literal), best
-
-    def notes(self) -> list[str]:
-        if self._is_static_room:
-            return ["The SNR and the three rates are means over all rooms that could have been drawn; this is one."]
-        return []
+        return replace(self, pair=fewer), best

@@ -13,13 +13,14 @@ from pkg_emulator.channel.kronecker.link import KroneckerLink
 from pkg_emulator.channel.kronecker.pair import Pair
 from pkg_emulator.channel.kronecker.paths import Paths, paths_of
 from pkg_emulator.channel.kronecker.statistics import ChannelStatistics
+from pkg_emulator.channel.kronecker.switched_link import SwitchedLink
 from pkg_emulator.channel.plan import ProbePlan
 from pkg_emulator.channel.scene import MAX_SNR_DB, Aperture, Scene
 from pkg_emulator.errors import InputError
 
 
 class KroneckerModel(ChannelModel):
-    """With `literal`, no shortcut draws the channel. `random_phases` says whether the RIS's schedule is random."""
+    """With `literal`, no shortcut draws the channel. `random_phases` says whether the RIS ignores the design."""
 
     def __init__(self, scene: Scene, seed: int, literal: bool = False, random_phases: bool = False) -> None:
         self._scene, self._seed, self._literal, self._random_phases = scene, seed, literal, random_phases
@@ -30,7 +31,7 @@ class KroneckerModel(ChannelModel):
 
     @cached_property
     def design_statistics(self) -> ChannelStatistics:
-        """Under a random schedule: a surface that gives, whatever its phases, what this one gives on average."""
+        """Under random phases: a surface that gives, whatever its phases, what this one gives on average."""
         scene, paths, ris = self._scene, self._paths, self._scene.ris.aperture
         is_guarded = bool(paths.stands_in.any())
         if is_guarded:  # the other antennas hear nothing that correlates with the gain
@@ -55,6 +56,8 @@ class KroneckerModel(ChannelModel):
 
     def _link(self, plan: ProbePlan, user: int) -> Link:
         pair = Pair(self._scene, self._paths, plan, self._seed, user)
+        if plan.schedule is not None and self._scene.fading.has_memory:
+            return SwitchedLink(pair, self._literal)
         return KroneckerLink(room.as_drawn(pair) if room.matters(pair) else pair, self._literal)
 
 

@@ -19,6 +19,7 @@ from pkg_emulator.channel.kronecker.paths import Paths
 from pkg_emulator.channel.kronecker.signals import Signals
 from pkg_emulator.channel.plan import ProbePlan
 from pkg_emulator.channel.scene import Aperture
+from pkg_emulator.channel.schedules.rehearsal import Sparse
 from pkg_emulator.channel.subcarriers import Subcarriers
 from protocols.arrays import Complex, Ints, Mask, Reals, Samples
 from protocols.gaussian import adjoint, diagonal
@@ -57,9 +58,11 @@ class Moments:
     ris_taps: Reals
     """(T, N)."""
     patterns: Complex
-    """(Q, N); zeros under a random schedule, where a known hop has no lasting overlap."""
+    """The RIS's coefficients, (Q, N); under a schedule, their mean."""
+    switching: Sparse | None
+    """Under a schedule: their covariance, (Q·N, Q·N)."""
     pattern_gains: Complex
-    """Γ[q, q′] = v_qᵀ·(R_I ∘ R_I)·v_q′*, (Q, Q)."""
+    """Γ[q, q′] = E{v_qᵀ·(R_I ∘ R_I)·v_q′*}, (Q, Q)."""
     ris: Aperture
 
     @property
@@ -80,7 +83,23 @@ class Moments:
 
     def reflected(self) -> Complex:
         """Of all that comes through the RIS."""
-        return self.via_known(self.hops, self.overlaps(self.mean_hops)) + self.cascade(self.hops)
+        return self.via_known(self.hops, self.overlaps(self.mean_hops)) + self.cascade(self.hops) + self.switched()
+
+    def flat(self) -> Complex:
+        """Of the terms without a scattered mobile hop. They are the same on all subcarriers."""
+        via_static = self.via_known(self.static_hops, self.overlaps(self.mean_hops))
+        return via_static + self.cascade(self.static_hops) + self.switched()
+
+    def switched(self) -> Complex:
+        """Of the terms in which two lines of sight meet. They vary only under a schedule."""
+        signals, (patterns, elements) = self.signals, self.patterns.shape
+        if self.switching is None or not self.mean_hops.any():
+            return np.zeros((len(signals), len(signals)), complex)
+        by_element = np.zeros((len(signals), patterns, elements), complex)
+        ends = self.mean_hops[signals.sender] * self.mean_hops[signals.receiver]
+        by_element[np.arange(len(signals)), signals.pattern] = ends * signals.amplitude[:, None]
+        by_element = by_element.reshape(len(signals), -1)
+        return np.asarray(by_element @ self.switching @ adjoint(by_element))
 
     def via_known(self, scattered: Complex, known: Overlaps) -> Complex:
         """Of the terms in which a hop with the covariance `scattered` meets a known one."""
@@ -102,7 +121,8 @@ class Moments:
         return self.product(scattered, scattered) / 2
 
     def overlaps(self, known: Complex, patterns: Complex | None = None) -> Overlaps:
-        """For known hops (…, T, N), under the plan's patterns or under others, (…, Q, N)."""
+        """For known hops (…, T, N): under given patterns, (…, Q, N), or else as a mean over the plan's."""
+        is_mean = patterns is None and self.switching is not None
         patterns = self.patterns if patterns is None else patterns
         is_known = known.any(axis=(*range(known.ndim - 2), -1)) | self.ris_taps.any(axis=1)
         seen = known[..., None, is_known, :] * patterns[..., None, :] + self.ris_taps[is_known]
@@ -110,7 +130,11 @@ class Moments:
         if not seen.size:
             return Overlaps(np.flatnonzero(is_known), seen @ adjoint(seen))
         by_mode = real_product(seen, self.ris.factor)
-        return Overlaps(np.flatnonzero(is_known), by_mode @ adjoint(by_mode))
+        values = by_mode @ adjoint(by_mode)
+        if is_mean:
+            each_pattern = np.kron(np.eye(len(patterns)), known[is_known])
+            values = values + each_pattern @ _weighted(self.switching, self.ris.correlation) @ adjoint(each_pattern)
+        return Overlaps(np.flatnonzero(is_known), values)
 
     def through_ris(self, known: Complex, rows: Ints, patterns: Complex | None = None) -> Complex:
         """What known hops (…, T, N) at both ends add to these signals, (…, rows)."""
@@ -201,7 +225,8 @@ def moments_of(
         mobile=mobile,
         mean_hops=np.vstack([paths.hop_mean, np.outer(paths.alice_steering @ beams, paths.alice_hop_mean)]),
         ris_taps=np.pad(paths.ris_taps, ((0, beams.shape[1]), (0, 0))),
-        patterns=plan.patterns.T * (plan.schedule is None),
+        patterns=plan.patterns.T if plan.schedule is None else plan.schedule.mean,
+        switching=None if plan.schedule is None else plan.schedule.varying.covariance,
         pattern_gains=pattern_gains(ris, plan),
         ris=ris,
     )
@@ -230,10 +255,20 @@ def beam_covariance(alice: Aperture, beams: Complex) -> Complex:
 
 
 def pattern_gains(ris: Aperture, plan: ProbePlan) -> Complex:
-    """Γ = Vᵀ·(R_I ∘ R_I)·V*, (Q, Q). Under a random schedule it is the mean, N·I."""
+    """Γ = E{Vᵀ·(R_I ∘ R_I)·V*}, (Q, Q). For independent uniform phases it is N·I."""
+    mean = plan.patterns.T if plan.schedule is None else plan.schedule.mean
+    gains = real_product(mean, ris.coupling) @ adjoint(mean)
     if plan.schedule is not None:
-        return len(ris.correlation) * np.eye(plan.shape[0], dtype=complex)
-    return np.asarray(real_product(plan.patterns.T, ris.coupling) @ plan.patterns.conj())
+        over_elements = np.kron(np.eye(len(mean)), np.ones(mean.shape[1]))
+        gains = gains + over_elements @ _weighted(plan.schedule.varying.covariance, ris.coupling) @ over_elements.T
+    return np.asarray(gains)
+
+
+def _weighted(covariance: Sparse, weights: Reals) -> Sparse:
+    """Every (N, N) block of a covariance of the RIS's coefficients, times `weights` entry by entry."""
+    entries = covariance.tocoo(copy=True)
+    entries.data = entries.data * weights[entries.row % len(weights), entries.col % len(weights)]
+    return entries.tocsr()
 
 
 def real_product(vectors: Complex, matrix: Reals) -> Complex:

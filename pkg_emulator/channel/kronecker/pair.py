@@ -67,9 +67,8 @@ class Pair:
         bobs = signals.names["bob"]
         own = np.ix_(bobs, bobs)
 
-        sights = moments.overlaps(moments.mean_hops)
-        via_static = moments.via_known(moments.static_hops, sights)[own]
-        varying = moments.total()[own] - via_static * self.has_lasting_room
+        flat = moments.flat()[own]
+        varying = moments.total()[own] - flat * self.has_lasting_room
         lasting = moments.mean_hops.copy()
         if self.room is not None:
             lasting[-self.plan.shape[1] :] += self.room[-self.plan.shape[1] :]
@@ -77,7 +76,7 @@ class Pair:
         direct_mean = np.sum(alone.paths.downlink_mean[signals.receiver[bobs]] * beams.T, axis=1)
         return Gain(
             covariance=varying,
-            flat_covariance=via_static * (self.scene.subcarriers.count > 1 and not self.has_lasting_room),
+            flat_covariance=flat * (self.scene.subcarriers.count > 1 and not self.has_lasting_room),
             mean=direct_mean + moments.through_ris(lasting, bobs),
             alice_noise=signals.law(moments.direct).select("alice").noise,
             bob_noise=signals.noise[own],

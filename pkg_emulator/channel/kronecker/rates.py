@@ -47,8 +47,7 @@ def _over_frequency(pair: Pair, moments: Moments, multiplied: Complex) -> Inform
 
 def _with_flat_path(pair: Pair, moments: Moments, multiplied: Complex) -> Informations:
     """Under block fading, where one path is the same on all subcarriers and so ties the components together."""
-    across, signals, static = pair.scene.subcarriers, moments.signals, moments.static_hops
-    flat = moments.via_known(static, moments.overlaps(moments.mean_hops)) + moments.cascade(static)
+    across, signals, flat = pair.scene.subcarriers, moments.signals, moments.flat()
     gains = np.append(across.gains, 0)
     flat_powers = np.append(across.flat_powers, max(0, across.count - across.flat_powers.sum()))
     selective = signals.law(moments.total() - flat - multiplied).scaled(gains)

@@ -22,7 +22,7 @@ def matters(pair: Pair) -> bool:
     """Whether the law of the signals differs from room to room."""
     paths = pair.paths
     is_scaled_away = pair.plan.values == 1 and paths.mobile.all() and not paths.hop_mean.any()
-    return pair.has_lasting_room and not is_scaled_away
+    return pair.has_lasting_room and not (is_scaled_away and pair.plan.schedule is None)
 
 
 def as_drawn(pair: Pair) -> Pair:
@@ -42,6 +42,8 @@ def draw_rooms(pair: Pair, rng: np.random.Generator, count: int) -> Complex:
         rng, count, len(hops) - beams, factor.shape[1]
     )
     rooms = real_product(white, factor.T) * ~moments.mobile[:, None]
+    if pair.plan.schedule is not None:
+        return np.asarray(rooms)
 
     # Under the first beam and pattern, the power that leaves the RIS is ‖sight + scale·scattered‖².
     pattern = pair.plan.patterns[:, 0]

@@ -24,7 +24,7 @@ from pkg_emulator.channel.kronecker.moments import Moments, Overlaps, real_produ
 from pkg_emulator.channel.kronecker.pair import Pair
 from pkg_emulator.channel.kronecker.paths import Field
 from pkg_emulator.channel.kronecker.signals import Signals, Uplinks
-from pkg_emulator.randomness import complex_normal, generator, random_phases
+from pkg_emulator.randomness import complex_normal, generator
 from protocols.arrays import Complex, Ints, Mask, Reals
 from protocols.gaussian import JointGaussian, diagonal, square_root
 
@@ -218,8 +218,7 @@ def _phases(pair: Pair, rng: np.random.Generator, count: int) -> Complex:
     plan = pair.plan
     if plan.schedule is None:
         return plan.patterns.T
-    elements, patterns = plan.patterns.shape
-    return random_phases(rng, count * patterns, elements, plan.schedule.phase_bits).reshape(count, patterns, elements)
+    return plan.schedule.sample(rng, count)
 
 
 def _draw_count(pair: Pair, signals: int, products: int) -> int:

@@ -1,7 +1,7 @@
 """The signals' covariance at each Doppler frequency.
 
 A term fades as its mobile ends do. With one it has the fading's own spectrum, and with two that between movers. With
-none it fades only where the static side does.
+none it fades only where the static side does. A schedule's phases count as fixed ones of the same second moments.
 """
 
 from collections.abc import Iterator
@@ -30,8 +30,6 @@ def timing(fading: Fading, frequencies: Reals, delays: Reals) -> Complex:
 def spectral_covariance(pair: Pair, moments: Moments, frequencies: Reals) -> Complex:
     """The cross-spectral density of the signals of `moments`, in watts, (n, S, S)."""
     fading, delays = pair.scene.fading, moments.signals.delay
-    if pair.plan.schedule is not None:
-        return _under_random_phases(fading, moments, frequencies)
     if not fading.hops()[0].frozen or fading.frozen or pair.paths.cross_covariances is not None:
         return timing(fading, frequencies, delays) * moments.total()
 
@@ -46,15 +44,3 @@ def spectral_covariance(pair: Pair, moments: Moments, frequencies: Reals) -> Com
             with_one_mover = with_one_mover + at_shift.product(at_shift.mobile_hops, moments.static_hops)
         covariance = covariance + wave.time * with_one_mover
     return np.asarray(covariance)
-
-
-def _under_random_phases(fading: Fading, moments: Moments, frequencies: Reals) -> Complex:
-    """New phases for every probe make the reflected path white, though it still drifts from pilot to pilot."""
-    delays = moments.signals.delay
-    distinct, which = np.unique(delays, return_inverse=True)
-    drift = np.array(
-        [[fading.correlation(np.zeros(1), later, earlier)[0] for earlier in distinct] for later in distinct]
-    )
-    return np.asarray(
-        timing(fading, frequencies, delays) * moments.direct + drift[np.ix_(which, which)] * moments.reflected()
-    )

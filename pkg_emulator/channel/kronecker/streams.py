@@ -19,6 +19,7 @@ from protocols.source import MEMORY, VIA_RIS, WITHIN_PROBE, JointLoss, Model, So
 _POWER_BINS, _SHARE_BINS, _BINS_OF_VECTORS = 12, 3, 8
 """Monte Carlo draws are gathered into so many components: by their power, and within that by what Eve lacks."""
 _STANDARD_ERRORS = 5
+_PHASES_WITH_MEMORY = "the RIS's phases are not known to be independent from probe to probe"
 
 
 def components_of(pair: Pair, axes: Axes, proved: Columns, decorrelate: bool) -> Components:
@@ -73,6 +74,9 @@ def probe_model(pair: Pair, axes: Axes, proof: Proof, components: Components, al
         streams.append(stream)
 
     memory = coherent_probes(fading.hops()[1], plan.timing.probes)
+    caveats = fading.caveats or ("the channel has memory",) * fading.has_memory
+    if plan.schedule is not None and not plan.schedule.is_independent:
+        memory, caveats = memory * plan.schedule.hold, (*caveats, _PHASES_WITH_MEMORY)
     has_flat_path = bool(pair.gain.flat_covariance.any())
     fade_together = float(across.count if has_flat_path else 1)
     if width > 1:
@@ -80,7 +84,7 @@ def probe_model(pair: Pair, axes: Axes, proof: Proof, components: Components, al
     return Model(
         streams=streams,
         probes=plan.timing.probes,
-        caveats=(fading.caveats or ("the channel has memory",) * fading.has_memory) + proof.caveats,
+        caveats=caveats + proof.caveats,
         coherence=memory * fade_together * _correlated_columns(marginal, components),
         dependence=max(width, len(axes.gains) if has_flat_path else 1) * float(proved.dependence.max()),
         memory=memory,
