@@ -223,7 +223,8 @@ def _against_the_schedule(settings: Settings, outlook: Outlook) -> str | None:
     finding = "the RIS's schedule holds no more secret than an Eve who knows the room can hear (see the notes)"
     if not ris.has_random_phases:
         return f'{finding}: try ris.schedule = "random"'
-    return f"{finding}: {'raise ris.elements' if ris.group == (1, 1) else 'lower ris.group'}"
+    remedies = ["raise ris.elements" if ris.group == (1, 1) else "lower ris.group"]
+    return _with_remedies(finding, remedies + ["lower channel.subcarriers"] * (settings.channel.subcarriers > 1))
 
 
 def _surface_is_too_small(settings: Settings) -> bool:
