@@ -44,7 +44,7 @@ _CHANNEL_CASES: dict[str, dict[str, Any]] = {"several subcarriers": _PREPROCESSO
 _SCHEDULE_CASES: dict[str, dict[str, Any]] = {
     "a still room": {"channel.fading": "static", "ris.elements": [8, 8], "ris.spacing_wavelengths": 0.5},
     "holds, groups and coarse phases": {"ris.hold_probes": 3, "ris.group": [2, 1], "ris.phase_bits": 2},
-    "several patterns": {"probing.patterns": 2, "probing.probes": 500},
+    "several patterns": {"probing.patterns": 2, "probing.probes": 500, "beamforming.method": "aligned"},
 }
 _COLLISION_TRIALS = 2000
 

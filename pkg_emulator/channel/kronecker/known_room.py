@@ -83,7 +83,7 @@ class KnownRoom:
         """What one setting holds."""
         own, patterns = self._is_own, self._moments.signals.pattern
         snrs = np.bincount(patterns[own], self._snrs[own] * self._looks[own].sum(axis=1))
-        return secret_of(self.law, snrs)
+        return secret_of(self.law, np.asarray(snrs, float))
 
     @cached_property
     def heard_bits(self) -> float:

@@ -98,8 +98,8 @@ class Moments:
         by_element = np.zeros((len(signals), patterns, elements), complex)
         ends = self.mean_hops[signals.sender] * self.mean_hops[signals.receiver]
         by_element[np.arange(len(signals)), signals.pattern] = ends * signals.amplitude[:, None]
-        by_element = by_element.reshape(len(signals), -1)
-        return np.asarray(by_element @ self.switching @ adjoint(by_element))
+        rows = by_element.reshape(len(signals), -1)
+        return np.asarray(rows @ self.switching @ adjoint(rows))
 
     def via_known(self, scattered: Complex, known: Overlaps) -> Complex:
         """Of the terms in which a hop with the covariance `scattered` meets a known one."""
