@@ -86,6 +86,8 @@ def why_empty(run: EmptyKey, outlook: Outlook) -> str:
     if not raw:
         return f"the quantizer kept no sample; loosen it, or {_more_samples(run, outlook)}"
     cause = run.largest_cause()
+    if outlook.auto_bits and run.cost("known to Eve") > (raw - run.leaked_bits) / 2 > 0:
+        cause = "eve"  # fine cells always disagree often, and she takes most of what they share
     if settings is not None and cause != "noise" and (finding := _against_the_schedule(settings, outlook)):
         return finding
     if settings is not None and _hears_the_walker(settings, outlook):
