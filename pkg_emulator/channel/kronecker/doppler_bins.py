@@ -73,6 +73,8 @@ class BinTable:
     """The mean of log r under the bin."""
     diagonal_share: Reals
     """What is proved to be secret and independent."""
+    log_share_given_eve: Reals | None
+    """`log_share` without what the other users know, if there are any. It only divides the ledger's lines."""
 
 
 def bin_table(pair: Pair, axes: Axes, proof: Proof, alice_is_reference: bool) -> BinTable:
@@ -86,16 +88,27 @@ def bin_table(pair: Pair, axes: Axes, proof: Proof, alice_is_reference: bool) ->
     grid = fft.fftfreq(fft.next_fast_len(max(2 * len(transform.window), finest)))
     density = spectral_density(fading, grid, own_delay(pair, reference))
     spectrum = secret_spectrum(pair, proof, reference, axes.gains)
-    log_left, diagonal = [], []
+    given_eve = secret_spectrum(pair, proof, reference, axes.gains, ("eve",)) if pair.plan.users > 1 else None
+
+    def log_under_bins(secret: Reals) -> Reals:
+        return np.asarray(math.log(noise_w) + transform.mean_under_bins(np.log1p(secret / noise_w))[bins.indices])
+
+    log_left, log_left_by_eve, diagonal = [], [], []
     for component in range(len(axes.gains)):
         secret = spectrum(component, grid, density)
-        log_left.append(math.log(noise_w) + transform.mean_under_bins(np.log1p(secret / noise_w))[bins.indices])
+        log_left.append(log_under_bins(secret))
+        if given_eve is not None:
+            log_left_by_eve.append(log_under_bins(given_eve(component, grid, density)))
         least = _least_within(secret, bins.reach, transform.frequencies[bins.indices])
         diagonal.append(_after_leakage(least, noise_w, bins.leakage))
 
     signal_w = axes.signal_w[:, 0]
     power_w = {party: np.outer(signal_w, bins.variance[party]).ravel() + axes.noise_w[party] for party in axes.noise_w}
-    log_share = np.minimum(np.ravel(log_left) - np.log(power_w[reference]), 0)
+
+    def as_share(logs: list[Reals]) -> Reals:
+        return np.asarray(np.minimum(np.ravel(logs) - np.log(power_w[reference]), 0))
+
+    log_share = as_share(log_left)
     mean_w = np.abs(axes.flat_amplitudes * pair.gain.mean[0]) ** 2
     return BinTable(
         bins=bins,
@@ -106,6 +119,7 @@ def bin_table(pair: Pair, axes: Axes, proof: Proof, alice_is_reference: bool) ->
         unscaled_w=(signal_w + noise_w + mean_w).repeat(len(bins.indices)),
         log_share=log_share,
         diagonal_share=np.minimum(np.ravel(diagonal) / power_w[reference], np.exp(log_share)),
+        log_share_given_eve=None if given_eve is None else as_share(log_left_by_eve),
     )
 
 
@@ -196,9 +210,11 @@ def _stream(table: BinTable, members: Ints) -> StreamModel:
         scatter=np.full(1, count * (overlap - 1)),  # of eigenvalues from 0 to `overlap` whose mean is 1
         largest=np.full(1, overlap),
     )
+    given_all, given_eve = source(float(shares.mean())), table.log_share_given_eve
     return StreamModel(
         samples=2 * count,
-        source=source(float(shares.mean())),
+        source=given_all if given_eve is None else source(float(np.exp(given_eve[members]).mean())),
+        with_users=None if given_eve is None else given_all,
         aided=source(proved_share),
         joint=joint if table.bins.leakage else None,
         promising=source(2.0 ** round(table.log_share[members].mean() / math.log(2))) if table.bins.leakage else None,

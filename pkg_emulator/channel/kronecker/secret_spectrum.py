@@ -17,6 +17,7 @@ from protocols.gaussian import JointGaussian, diagonal
 SecretSpectrum = Callable[[int, Reals, Reals], Reals]
 """From the number of a gain, frequencies, and the fading's own density there: that spectrum in watts, without noise."""
 
+_ALL_OTHERS = "eve", "users"
 _MOST_COMPONENTS = 1024
 _MOST_ROOMS, _FEWEST_ROOMS, _NODES_A_ROOM = 200, 16, 32
 
@@ -27,13 +28,15 @@ def own_delay(pair: Pair, party: str) -> float:
     return float(plan.delays[0, pair.user * plan.bob_antennas if party == "alice" else plan.user_antennas])
 
 
-def secret_spectrum(pair: Pair, proof: Proof, reference: str, gains: Reals) -> SecretSpectrum:
-    """For each of the components across the subcarriers that have these `gains`."""
+def secret_spectrum(
+    pair: Pair, proof: Proof, reference: str, gains: Reals, others: tuple[str, ...] = _ALL_OTHERS
+) -> SecretSpectrum:
+    """For each of the components across the subcarriers that have these `gains`, given the signals of `others`."""
     if not pair.scene.fading.hops()[0].frozen:
-        return _of_mixture(pair, proof, reference, gains)
+        return _of_mixture(pair, proof, reference, gains, others)
     pair = in_worst_room(pair, reference)
     nodes = pair.scene.fading.nodes(pair.paths.antennas)[0]
-    secret = diagonal(given_others(pair, reference, nodes, gains)[1].covariance)[..., 0].clip(0)
+    secret = diagonal(given_others(pair, reference, nodes, gains, others)[1].covariance)[..., 0].clip(0)
     per_density = (1 - proof.lost_share) * secret / spectral_density(pair.scene.fading, nodes).clip(1e-300)
     return lambda index, frequencies, density: density * np.interp(frequencies, nodes, per_density[index])
 
@@ -50,7 +53,9 @@ def innovation_w(pair: Pair, proof: Proof, reference: str, gain: float) -> float
     return noise_w * float(np.exp(weights @ np.log1p(secret / noise_w)))
 
 
-def given_others(pair: Pair, reference: str, frequencies: Reals, gains: Reals) -> tuple[JointGaussian, JointGaussian]:
+def given_others(
+    pair: Pair, reference: str, frequencies: Reals, gains: Reals, others: tuple[str, ...] = _ALL_OTHERS
+) -> tuple[JointGaussian, JointGaussian]:
     """The law of the reference party's estimates, and the same given Eve and the other users: (gains, frequencies)."""
     moments = pair.moments(reference)
     whole: list[Complex] = []
@@ -58,7 +63,7 @@ def given_others(pair: Pair, reference: str, frequencies: Reals, gains: Reals) -
     for piece in in_pieces(len(frequencies), len(moments.signals)):
         law = moments.signals.law(spectral_covariance(pair, moments, frequencies[piece])).scaled(gains)
         whole.append(law.select(reference).given().covariance)
-        left.append(law.given("eve", "users").covariance)
+        left.append(law.select(reference, *others).given(*others).covariance)
     own = moments.signals.law(moments.direct).select(reference)
     return replace(own, covariance=np.concatenate(whole, axis=1)), replace(own, covariance=np.concatenate(left, axis=1))
 
@@ -79,7 +84,7 @@ def in_worst_room(pair: Pair, reference: str) -> Pair:
     return min((replace(pair, room=each) for each in rooms), key=secret_bits)
 
 
-def _of_mixture(pair: Pair, proof: Proof, reference: str, gains: Reals) -> SecretSpectrum:
+def _of_mixture(pair: Pair, proof: Proof, reference: str, gains: Reals, others: tuple[str, ...]) -> SecretSpectrum:
     """Where both hops drift. Space and time factor, so the spectrum is only one more gain.
 
     Eve predicts the channel at the moment at which she listens. That explains the reference party's channel as far
@@ -100,7 +105,7 @@ def _of_mixture(pair: Pair, proof: Proof, reference: str, gains: Reals) -> Secre
     weights = side.weights[:count] / side.weights[:count].sum()
 
     def spectrum(index: int, frequencies: Reals, density: Reals) -> Reals:
-        given = [law.scaled(gains[index] * her_density).given("eve", "users") for law in laws]
+        given = [law.scaled(gains[index] * her_density).select(reference, *others).given(*others) for law in laws]
         missed_w = np.hstack([diagonal(law.covariance)[..., 0].clip(0) for law in given])[:, :count]
         secret_w = carried_over[:, None] * missed_w + np.outer(gains[index] * unrelated, power_w)
         mean_w = noise_w * np.expm1(np.log1p((1 - proof.lost_share) * secret_w / noise_w) @ weights)
