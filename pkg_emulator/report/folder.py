@@ -14,16 +14,16 @@ from pkg_emulator.files.writing import json_text, make_folder
 from pkg_emulator.report.data import Artifacts, ReportData
 from pkg_emulator.report.nist_wording import nist_latex
 from pkg_emulator.scenario.settings import MAX_USERS
-from protocols.arrays import Samples
 
 if TYPE_CHECKING:
     from pkg_emulator.simulation.link import Sent
 
 SWEEP_MANIFEST = "sweep.json"
 _FURTHER_USERS = [f"user{number}" for number in range(2, MAX_USERS + 1)]
+_PROBES = ["probes.npz", *(f"probes-{user}.npz" for user in _FURTHER_USERS)]
 _OURS = (
     "beamformers.npz",
-    "probes.npz",
+    *_PROBES,
     "transcript.jsonl",
     "alice.key",
     "bob.key",
@@ -38,8 +38,10 @@ _OURS = (
 
 def prepare(folder: Path, inputs: Iterable[str | Path] = ()) -> None:
     """Check the folder before a long run."""
-    if os.path.realpath(folder / "probes.npz") in map(os.path.realpath, inputs):
-        raise InputError(f"writing into {folder} would replace the probes.npz that is replayed; choose another folder")
+    replayed = set(map(os.path.realpath, inputs))
+    for name in _PROBES:
+        if os.path.realpath(folder / name) in replayed:
+            raise InputError(f"writing into {folder} would replace the {name} that is replayed; choose another folder")
     make_folder(folder)
     if (folder / SWEEP_MANIFEST).exists():
         raise InputError(f"{folder} holds a sweep, whose report this run would replace; choose another folder")
@@ -53,16 +55,16 @@ def save(report: ReportData, artifacts: Artifacts, path: str | os.PathLike[str])
     folder = Path(path)
     prepare(folder, artifacts.inputs)
     page = run_page(report, artifacts)
-    probes, keys = _of_all_users(artifacts)
+    probes = (own.probes for own in (artifacts, *artifacts.further_users))
     with replacing(folder, _OURS) as files:
-        for name, arrays in (("beamformers", artifacts.beamformers), ("probes", probes)):
+        for name, arrays in (("beamformers.npz", artifacts.beamformers), *zip(_PROBES, probes, strict=False)):
             if arrays:
-                with files.open(f"{name}.npz") as stream:
+                with files.open(name) as stream:
                     np.savez(stream, **arrays)
         with files.open("transcript.jsonl") as stream:
             for sent in artifacts.transcript:
                 stream.write(_transcript_line(sent))
-        for name, key in keys.items():
+        for name, key in _all_keys(artifacts).items():
             with files.open(f"{name}.key", private=True) as stream:
                 stream.write(key)
         if report.nist.raw is not None:
@@ -71,16 +73,15 @@ def save(report: ReportData, artifacts: Artifacts, path: str | os.PathLike[str])
         files.write_text("report.json", json_text(report.to_dict()))
 
 
-def _of_all_users(artifacts: Artifacts) -> tuple[dict[str, Samples], dict[str, bytes]]:
-    """The estimates by their names in probes.npz, and the keys by the stems of their files."""
-    probes, keys = dict(artifacts.probes), dict(artifacts.keys)
+def _all_keys(artifacts: Artifacts) -> dict[str, bytes]:
+    """By the stems of their files."""
+    keys = dict(artifacts.keys)
     for user, own in zip(_FURTHER_USERS, artifacts.further_users, strict=False):
-        probes |= {f"alice_{user}": own.probes["alice"], user: own.probes["bob"]}
         if own.keys:
             keys |= {f"alice-{user}": own.keys["alice"], user: own.keys["bob"]}
     for party, key in artifacts.group_keys.items():
         keys[f"{party.lower().replace(' ', '')}-group"] = key
-    return probes, keys
+    return keys
 
 
 def _transcript_line(sent: "Sent") -> bytes:
