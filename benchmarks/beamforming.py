@@ -1,10 +1,11 @@
 """The default optimizer beside SLSQP and ASSG, in CPU time on one core.
 
-Run `python benchmarks/beamforming.py [speed] [accuracy] [assg] [growth]`; with no name, all of them run.
-All contenders get the same instances, start and tolerance. "Gain" is BSUM's rate less the contender's, in
-bits.
+Run `python benchmarks/beamforming.py [speed] [accuracy] [assg] [growth] [plans] [users] [phases]`; with no name, all
+of them run. For one pilot, all contenders get the same instances, start and tolerance. "Gain" is BSUM's rate
+less the contender's, in bits.
 """
 
+import itertools
 import sys
 import time
 from collections.abc import Callable
@@ -14,13 +15,16 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from pkg_emulator.beamforming.choose import choose_beams
 from pkg_emulator.beamforming.closed_form import dominant_beam, equal_phases, random_beam, random_phases
-from pkg_emulator.beamforming.interface import Beamformer
-from pkg_emulator.beamforming.methods import Assg, Bsum
+from pkg_emulator.beamforming.interface import Beamformer, round_phases
+from pkg_emulator.beamforming.methods import Aligned, Assg, Bsum
 from pkg_emulator.beamforming.objectives.secret_power import WorstAntenna
+from pkg_emulator.beamforming.plans.objective import PlanObjective
 from pkg_emulator.channel.kronecker.statistics import ChannelStatistics
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "beamforming"))
+import plan_cases
 from slsqp_reference import FAMILIES, link, slsqp, with_matrices
 
 Contender = Callable[[ChannelStatistics], float]
@@ -120,8 +124,64 @@ def growth() -> None:
         )
 
 
+LARGER = {"alice.antennas": [4, 2], "ris.elements": [8, 8]}
+
+
+def race_on_plans(instances: dict[str, tuple[str, dict[str, object]]], seeds: int = 3) -> None:
+    """SLSQP gets the same objective and its analytic gradients, and runs five times: from `aligned`, and at random."""
+    print(f"{'':44} aligned   SLSQP  bsum/SLSQP, least of {seeds} seeds  bsum's time  SLSQP's over that")
+    shares, ratios = [], []
+    for name, (case, changes) in instances.items():
+        statistics = plan_cases.statistics_of(plan_cases.scenario_of(case, changes))
+        objective, designs = PlanObjective(statistics, combined=False), plan_cases.starts(statistics, 5)
+        start = time.process_time()
+        best = max(plan_cases.slsqp(objective, *design) for design in designs)
+        middle = time.process_time()
+        ours = min(Bsum().design(statistics, np.random.default_rng(seed)).history_bits[-1] for seed in range(seeds))
+        seconds = (time.process_time() - middle) / seeds
+        shares.append(ours / best)
+        ratios.append((middle - start) / seconds)
+        print(
+            f"{name:44} {objective.bits(*designs[0]):7.3f} {best:7.3f} {shares[-1]:11.4f}"
+            f" {seconds:28.2f} s {ratios[-1]:18.1f}",
+            flush=True,
+        )
+    print(f"Least share {min(shares):.4f}; SLSQP takes {np.median(ratios):.1f} times as long, least {min(ratios):.1f}")
+
+
+def plans() -> None:
+    cases = [case for case in (*plan_cases.CASES, "matrices", "own channel") if "users" not in case]
+    larger = {f"{case}, M = 8, N = 64": (case, LARGER) for case in cases if case != "matrices"}
+    race_on_plans({case: (case, {}) for case in cases} | larger)
+
+
+def users() -> None:
+    race_on_plans(
+        {
+            f"{case}, {goal}{size}": (case, changes | {"users.objective": goal})
+            for size, changes in (("", {}), (", N = 64", LARGER))
+            for case in plan_cases.CASES
+            if "users" in case
+            for goal in ("worst", "sum")
+        }
+    )
+
+
+def phases() -> None:
+    print("Discrete phases, M = 8, N = 64: shares of the continuous design's rate (aligned, plain rounding, bsum)")
+    for case, bits in itertools.product(("rayleigh", "in sight", "in sight, eve by bob", "users in sight"), (1, 2, 3)):
+        statistics = plan_cases.statistics_of(plan_cases.scenario_of(case, LARGER))
+        objective, continuous = PlanObjective(statistics, False), Bsum().design(statistics, np.random.default_rng(0))
+        start = time.process_time()
+        fitted = [choose_beams(part, statistics, np.random.default_rng(0), bits) for part in (Aligned(), Bsum())]
+        aligned, ours = (beams.history_bits[-1] - beams.phase_loss_bits for beams in fitted)
+        rounded = objective.bits(continuous.w, round_phases(continuous.v, bits))
+        shares = np.array([aligned, rounded, ours]) / continuous.history_bits[-1]
+        print(f"  {case}, {bits} bits: {shares.round(3)} in {time.process_time() - start:.1f} s", flush=True)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (growth, speed, accuracy, assg)}
+    parts = {part.__name__: part for part in (growth, speed, accuracy, assg, plans, users, phases)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(parts)}")
     link()  # loads SciPy's BLAS, so that the limit covers it

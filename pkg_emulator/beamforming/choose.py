@@ -3,33 +3,42 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from pkg_emulator.beamforming.interface import Beamformer, Design, round_phases
-from pkg_emulator.channel.statistics import Statistics, key_rates
+from pkg_emulator.beamforming.plans.objective import PlanObjective
+from pkg_emulator.channel.statistics import Statistics, as_columns, key_rates
 from pkg_emulator.errors import InputError
 from protocols.arrays import Complex
-from protocols.parts import blame, fault, read_only, returned_array
+from protocols.parts import PluginError, blame, fault, read_only, returned_array
 
 _SLACK = 1e-6
 """By how much rounding, in single precision too, may overstep a limit."""
 
 
+class OnePilotError(PluginError):
+    """A beamformer returned one beam or pattern where the plan has several."""
+
+
 @dataclass(frozen=True, eq=False)
 class Beams:
-    """The beamformers of a run. Rates are those of the part's `objective`, in bits per probe."""
+    """The beamformers of a run. Rates are those of the part's `objective`, in bits per probe.
+
+    With several users they are the worst user's or the sum, as `Statistics.users_objective` says.
+    """
 
     w: Complex
-    """Alice's beam in √W, (M,)."""
+    """Alice's beams in √W, (M, B); a single one is (M,)."""
     v: Complex
-    """The reflection coefficients, (N,)."""
+    """The reflection coefficients, (N, Q); a single pattern is (N,)."""
     history_bits: tuple[float, ...]
     """The rate at the start and after each iteration, with continuous phases."""
     iterations: int
     back_off_db: float
-    """10·log₁₀(P_A/‖w‖²); exactly 0 at full power."""
+    """10·log₁₀(P_A/‖w‖²), with the mean power of her beams; exactly 0 at full power."""
     phase_loss_bits: float | None
     """The rate with continuous phases less that of `w` and `v`; `None` where phases are continuous.
 
@@ -40,10 +49,7 @@ class Beams:
 def choose_beams(part: Beamformer, statistics: Statistics, rng: np.random.Generator, phase_bits: int = 0) -> Beams:
     """Run `part`. With `phase_bits` of 1 or more, every v_n is one of 2^phase_bits states of modulus 1."""
 
-    def rate(w: Complex, v: Complex) -> float:
-        rates = key_rates(statistics, w if w.ndim == 1 else w[:, 0], v if v.ndim == 1 else v[:, 0])
-        return rates.joint_bits if part.objective == "combined" else rates.kgr_bits
-
+    rate = _rating(statistics, part.objective == "combined")
     design = _checked(part, "design", statistics, lambda: part.design(statistics, rng))
     w, v, loss = design.w, design.v, None
     history = tuple(design.history_bits) or (rate(w, v),)
@@ -54,9 +60,22 @@ def choose_beams(part: Beamformer, statistics: Statistics, rng: np.random.Genera
         rates = [rate(*option) for option in options]
         w, v = options[int(np.argmax(rates))]
         loss = continuous - max(rates)
-    share = float(np.sum(np.abs(w) ** 2, axis=0).max()) / statistics.alice_power_w
+    share = float(np.sum(np.abs(w) ** 2, axis=0).mean()) / statistics.alice_power_w
     back_off_db = -10 * math.log10(share) if share < 1 - _SLACK else 0.0
     return Beams(w, v, history, len(history) - 1, back_off_db, loss)
+
+
+def _rating(statistics: Statistics, combined: bool) -> Callable[[Complex, Complex], float]:
+    """The rate of w and v as the optimizer sees it."""
+    plan_objective = cache(lambda: PlanObjective(statistics, combined))
+
+    def rate(w: Complex, v: Complex) -> float:
+        if not statistics.is_one_pilot:
+            return plan_objective().bits(as_columns("w", w, len(w)), as_columns("v", v, len(v)))
+        rates = key_rates(statistics, w, v)
+        return rates.joint_bits if combined else rates.kgr_bits
+
+    return rate
 
 
 def _checked(part: Beamformer, method: str, statistics: Statistics, call: Callable[[], Any]) -> Design:
@@ -73,25 +92,35 @@ def _checked(part: Beamformer, method: str, statistics: Statistics, call: Callab
     if not isinstance(answer, Design):
         raise fault(part, f"returned {type(answer).__name__} from {method}(); expected (w, v) or a Design")
 
-    w = returned_array(part, method, answer.w).astype(complex)
-    v = returned_array(part, method, answer.v).astype(complex)
-    antennas = len(statistics.alice_correlation)
-    for name, array, shape in (
-        ("w", w, (antennas, statistics.beams)),
-        ("v", v, (statistics.elements, statistics.patterns)),
-    ):
-        expected = shape[:1] if shape[1] == 1 else shape
-        if array.shape not in (shape, expected):
-            raise fault(part, f"returned {name} of shape {array.shape} from {method}(); expected {expected}")
+    w = _shaped(part, method, "w", answer.w, (len(statistics.alice_correlation), statistics.beams))
+    v = _shaped(part, method, "v", answer.v, (statistics.elements, statistics.patterns))
     with np.errstate(over="ignore"):
-        power, limit = float(np.sum(np.abs(w) ** 2, axis=0).max()), statistics.alice_power_w
-    if not 1e-100 * limit < power <= limit * (1 + _SLACK):
-        raise fault(
-            part, f"returned ‖w‖² = {power:.7g} W from {method}(); it must be above 0 and at most {limit:.7g} W"
-        )
+        powers, limit = np.sum(np.abs(w) ** 2, axis=0), statistics.alice_power_w
+    for power in powers.flat:
+        if not 1e-100 * limit < power <= limit * (1 + _SLACK):
+            raise fault(
+                part, f"returned ‖w‖² = {power:.7g} W from {method}(); it must be above 0 and at most {limit:.7g} W"
+            )
     if (largest := np.abs(v).max(initial=0)) > 1 + _SLACK:
         raise fault(part, f"returned |v| = {largest:.7g} from {method}(); a passive surface allows at most 1")
     history = returned_array(part, method, answer.history_bits)
     if history.ndim != 1 or history.dtype.kind == "c":
         raise fault(part, f"returned a history from {method}() that is not a list of real numbers")
-    return Design(w * min(1, math.sqrt(limit / power)), v / np.abs(v).clip(1), history.astype(float).tolist())
+    return Design(w * np.sqrt(limit / powers).clip(max=1), v / np.abs(v).clip(1), history.astype(float).tolist())
+
+
+def _shaped(part: Beamformer, method: str, name: str, returned: Any, shape: tuple[int, int]) -> Complex:
+    """`w` or `v` with this shape, or as a vector if it has one column."""
+    array = returned_array(part, method, returned).astype(complex)
+    rows, columns = shape
+    expected = shape if columns > 1 else (rows,)
+    if array.shape in (shape, expected):
+        return array.reshape(expected)
+    if array.shape == (rows,):
+        key = "beams" if name == "w" else "patterns"
+        raise OnePilotError(
+            f'{part.kind} "{part.name}" serves plans of one pilot only: it returned {name} of shape {array.shape} '
+            f"from {method}(), and probing.{key} = {columns} needs {shape}. Return statistics.{key} columns, "
+            f"or set probing.{key} = 1"
+        )
+    raise fault(part, f"returned {name} of shape {array.shape} from {method}(); expected {expected}")

@@ -16,6 +16,8 @@ def dominant_beam(statistics: Statistics) -> Complex:
 
 def strongest_beams(statistics: Statistics) -> Complex:
     """The B top eigenvectors of R_S, each at full power, (M, B). The first is `dominant_beam`."""
+    if statistics.beams == 1:
+        return dominant_beam(statistics)[:, None]
     vectors = principal_axes(statistics.alice_correlation)[1][:, : statistics.beams].conj()
     return np.asarray(np.copysign(np.sqrt(statistics.alice_power_w), vectors.real.sum(axis=0)) * vectors, complex)
 
@@ -36,10 +38,13 @@ def strongest_patterns(statistics: Statistics) -> Complex:
 
 
 def aligned_design(statistics: Statistics) -> tuple[Complex, Complex]:
-    """The strongest orthogonal beams and patterns. One of each is a vector."""
-    if statistics.beams == statistics.patterns == 1:
-        return dominant_beam(statistics), equal_phases(statistics)
+    """The strongest orthogonal beams and patterns, (M, B) and (N, Q)."""
     return strongest_beams(statistics), strongest_patterns(statistics)
+
+
+def turned_for_rounding(patterns: Complex, bits: int) -> Complex:
+    """One bit would round a DFT pattern and its conjugate to the same signs. An eighth of a turn keeps them apart."""
+    return patterns * np.exp(0.25j * np.pi) if bits == 1 else patterns
 
 
 def random_beam(statistics: Statistics, rng: np.random.Generator) -> Complex:
@@ -56,6 +61,39 @@ def equal_phases(statistics: Statistics) -> Complex:
 def random_phases(statistics: Statistics, rng: np.random.Generator) -> Complex:
     """Independent uniform phases."""
     return np.asarray(np.exp(2j * np.pi * rng.random(statistics.elements)))
+
+
+def random_beams(statistics: Statistics, rng: np.random.Generator) -> Complex:
+    """B orthogonal beams in uniform directions at full power, (M, B)."""
+    beams = np.column_stack([random_beam(statistics, rng) for _ in range(statistics.beams)])
+    beams[:, 1:] = np.linalg.qr(beams)[0][:, 1:] * np.sqrt(statistics.alice_power_w)
+    return beams
+
+
+def random_patterns(statistics: Statistics, rng: np.random.Generator) -> Complex:
+    """Q patterns of independent uniform phases, (N, Q)."""
+    return np.column_stack([random_phases(statistics, rng) for _ in range(statistics.patterns)])
+
+
+def dft_patterns(elements: int, patterns: int) -> Complex:
+    """The first columns of the N-point DFT matrix, (N, Q).
+
+    >>> np.rint(np.angle(dft_patterns(3, 2), deg=True)[:, 1]).astype(int).tolist()
+    [0, -120, 120]
+    """
+    return np.asarray(np.exp(-2j * np.pi * np.outer(np.arange(elements), np.arange(patterns)) / max(elements, 1)))
+
+
+def hadamard_patterns(elements: int, patterns: int) -> Complex:
+    """The top left corner of Sylvester's Hadamard matrix, (N, Q).
+
+    The columns are orthogonal if N is a multiple of the least power of two that is at least Q.
+
+    >>> hadamard_patterns(4, 3).real.T.astype(int).tolist()
+    [[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1]]
+    """
+    common_bits = np.bitwise_count(np.arange(elements)[:, None] & np.arange(patterns))
+    return np.where(common_bits % 2, -1, 1).astype(complex)
 
 
 def beam_gain_bounds(antennas: tuple[int, int], rho: float) -> tuple[float, float]:

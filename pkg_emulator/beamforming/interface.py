@@ -17,9 +17,9 @@ class Design:
     """Beamformers, and how an iterative method reached them."""
 
     w: Complex
-    """Alice's beam in √W, (M,), with 0 < ‖w‖² ≤ P_A."""
+    """Alice's beam in √W, (M,), or her B beams, (M, B). Each has 0 < ‖w‖² ≤ P_A."""
     v: Complex
-    """The reflection coefficients, (N,), with |v_n| ≤ 1."""
+    """The reflection coefficients, (N,), or Q patterns of them, (N, Q), with |v_n| ≤ 1."""
     history_bits: Sequence[float] = ()
     """The objective's rate at the start and after each iteration."""
 
@@ -45,11 +45,17 @@ class Beamformer(Part):
     ] = "worst-antenna"
 
     def design(self, statistics: Statistics, rng: np.random.Generator) -> tuple[Complex, Complex] | Design:
-        """Return w of shape (M,) in √W and v of shape (N,). Without a RIS, N = 0."""
+        """Return w of shape (M,) in √W and v of shape (N,). Without a RIS, N = 0.
+
+        Where `statistics.beams` is B > 1, w is (M, B). Where `statistics.patterns` is Q > 1, v is (N, Q).
+        """
         raise TypeError("a beamformer must define design()")
 
     def fit_phases(self, statistics: Statistics, w: Complex, v: Complex, bits: int) -> tuple[Complex, Complex]:
-        """Adapt a design to a surface with 2^bits phases. The v that this returns is then rounded."""
+        """Adapt a design to a surface with 2^bits phases. The v that this returns is then rounded.
+
+        A single beam or pattern comes as a vector.
+        """
         return w, v
 
 

@@ -7,18 +7,37 @@ import numpy as np
 from pydantic import Field
 
 from pkg_emulator.beamforming.assg import MAX_LIFTED, assg
-from pkg_emulator.beamforming.closed_form import aligned_design, dominant_beam, equal_phases, random_beam, random_phases
+from pkg_emulator.beamforming.closed_form import (
+    aligned_design,
+    dft_patterns,
+    dominant_beam,
+    equal_phases,
+    hadamard_patterns,
+    random_beam,
+    random_beams,
+    random_patterns,
+    random_phases,
+    strongest_beams,
+    strongest_patterns,
+    turned_for_rounding,
+)
 from pkg_emulator.beamforming.interface import Beamformer, Design
 from pkg_emulator.beamforming.objectives.choice import build_objective
 from pkg_emulator.beamforming.objectives.secret_power import Objective, Point, WorstAntenna
+from pkg_emulator.beamforming.plans.climbing import Climber
+from pkg_emulator.beamforming.plans.objective import PlanObjective
+from pkg_emulator.beamforming.plans.phases import discrete_plan
+from pkg_emulator.beamforming.plans.search import best_plan
 from pkg_emulator.beamforming.search.bsum import Search
 from pkg_emulator.beamforming.search.certificate import blocks_are_optimal
 from pkg_emulator.beamforming.search.phases import discrete_optimum
 from pkg_emulator.beamforming.solvers.subproblem import SOLVERS
 from pkg_emulator.channel.kronecker.statistics import ChannelStatistics
-from pkg_emulator.channel.statistics import Statistics
+from pkg_emulator.channel.statistics import Statistics, as_columns
 from pkg_emulator.errors import InputError
 from protocols.arrays import Complex
+
+_ONE_PILOT = "which is for one beam, one pattern and one user with one antenna"
 
 
 class Optimizer(Beamformer):
@@ -43,7 +62,7 @@ class Optimizer(Beamformer):
 
 
 class Bsum(Optimizer):
-    """BSUM with Mirror-Prox, joint steps and power back-off."""
+    """BSUM with Mirror-Prox, joint steps and power back-off; L-BFGS for several pilots or users."""
 
     back_off: Annotated[bool, Field(description="Use less than full power where that gives more key")] = True
     steps: Annotated[
@@ -59,6 +78,9 @@ class Bsum(Optimizer):
     ] = 24
 
     def design(self, statistics: Statistics, rng: np.random.Generator) -> Design:
+        if not statistics.is_one_pilot:
+            best, history = best_plan(self._climber(statistics), self.start, self.restarts, rng)
+            return Design(best.w, best.v, history)
         search = self._search(statistics)
         objective = search.objective
         first = self.first_point(objective, rng)
@@ -76,6 +98,11 @@ class Bsum(Optimizer):
         return Design(objective.beam(point), point.v, history)
 
     def fit_phases(self, statistics: Statistics, w: Complex, v: Complex, bits: int) -> tuple[Complex, Complex]:
+        if not statistics.is_one_pilot:
+            best = discrete_plan(
+                self._climber(statistics), as_columns("w", w, len(w)), as_columns("v", v, len(v)), bits
+            )
+            return best.w, best.v
         search = self._search(statistics)
         point = discrete_optimum(search, search.objective.of(w, v), bits)
         return search.objective.beam(point), point.v
@@ -84,6 +111,15 @@ class Bsum(Optimizer):
         objective, solver = build_objective(statistics, self.objective), SOLVERS[self.subproblem]
         return Search(objective, solver, self.steps == "joint", self.back_off, self.tolerance_bits)
 
+    def _climber(self, statistics: Statistics) -> Climber:
+        for option, usual in (("steps", "joint"), ("subproblem", "mirror-prox")):
+            if (chosen := getattr(self, option)) != usual:
+                raise InputError(
+                    f'beamforming.{option}: "{chosen}" belongs to the paper\'s algorithm, {_ONE_PILOT}; leave it out'
+                )
+        objective = PlanObjective(statistics, self.objective == "combined")
+        return Climber(objective, self.back_off, self.tolerance_bits / 30)
+
 
 class Aligned(Beamformer):
     """The closed form: the strongest orthogonal beams and phases."""
@@ -91,12 +127,15 @@ class Aligned(Beamformer):
     def design(self, statistics: Statistics, rng: np.random.Generator) -> tuple[Complex, Complex]:
         return aligned_design(statistics)
 
+    def fit_phases(self, statistics: Statistics, w: Complex, v: Complex, bits: int) -> tuple[Complex, Complex]:
+        return w, turned_for_rounding(v, bits)
+
 
 class Iid(Beamformer):
     """Assumes i.i.d. fading: a random beam and random phases."""
 
     def design(self, statistics: Statistics, rng: np.random.Generator) -> tuple[Complex, Complex]:
-        return random_beam(statistics, rng), random_phases(statistics, rng)
+        return random_beams(statistics, rng), random_patterns(statistics, rng)
 
 
 class IidBs(Beamformer):
@@ -105,7 +144,7 @@ class IidBs(Beamformer):
     name = "iid-bs"
 
     def design(self, statistics: Statistics, rng: np.random.Generator) -> tuple[Complex, Complex]:
-        return random_beam(statistics, rng), equal_phases(statistics)
+        return random_beams(statistics, rng), strongest_patterns(statistics)
 
 
 class IidRis(Beamformer):
@@ -114,7 +153,31 @@ class IidRis(Beamformer):
     name = "iid-ris"
 
     def design(self, statistics: Statistics, rng: np.random.Generator) -> tuple[Complex, Complex]:
-        return dominant_beam(statistics), random_phases(statistics, rng)
+        return strongest_beams(statistics), random_patterns(statistics, rng)
+
+
+class RandomPatterns(IidRis):
+    """The strongest beams, and patterns of random phases: another name for `iid-ris`."""
+
+    name = "random-patterns"
+
+
+class DftPatterns(Beamformer):
+    """The strongest beams, and the first columns of the DFT matrix as patterns."""
+
+    name = "dft-patterns"
+
+    def design(self, statistics: Statistics, rng: np.random.Generator) -> tuple[Complex, Complex]:
+        return strongest_beams(statistics), dft_patterns(statistics.elements, statistics.patterns)
+
+
+class HadamardPatterns(Beamformer):
+    """The strongest beams, and the first columns of a Hadamard matrix as patterns."""
+
+    name = "hadamard-patterns"
+
+    def design(self, statistics: Statistics, rng: np.random.Generator) -> tuple[Complex, Complex]:
+        return strongest_beams(statistics), hadamard_patterns(statistics.elements, statistics.patterns)
 
 
 class Assg(Optimizer):
@@ -123,6 +186,8 @@ class Assg(Optimizer):
     draws: Annotated[int, Field(ge=0, le=100_000, description="Gaussian draws from each relaxation")] = 100
 
     def design(self, statistics: Statistics, rng: np.random.Generator) -> Design:
+        if not statistics.is_one_pilot:
+            raise InputError(f'beamforming.method: "assg" relaxes the paper\'s rate, {_ONE_PILOT}; use "bsum"')
         if self.objective == "combined":
             raise InputError('beamforming.objective: "assg" can only maximise "worst-antenna"; use "bsum"')
         if not isinstance(statistics, ChannelStatistics) or not statistics.paths.is_papers_case:
@@ -140,4 +205,4 @@ class Assg(Optimizer):
         return Design(objective.beam(point), point.v, history)
 
 
-BEAMFORMERS = (Bsum, Aligned, Iid, IidBs, IidRis, Assg)
+BEAMFORMERS = (Bsum, Aligned, Iid, IidBs, IidRis, DftPatterns, HadamardPatterns, RandomPatterns, Assg)

@@ -5,12 +5,15 @@ The noiseless gain at receiver j is (h_rjᵀ·diag(v)·G + h_ajᵀ)·w, with no 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pkg_emulator.channel.rates import Informations, Rates
+from pkg_emulator.errors import InputError
 from protocols.arrays import Complex, Ints, Samples
 from protocols.gaussian import JointGaussian
 
@@ -32,6 +35,12 @@ class Statistics(ABC):
     """U, Bob included."""
     ris_grid: tuple[int, int] = field(default=(0, 0), kw_only=True)
     """The RIS's elements, horizontal × vertical."""
+    users_objective: Literal["worst", "sum"] = field(default="worst", kw_only=True)
+    """Which of the users' rates to raise."""
+    phases_are_random: bool = field(default=False, kw_only=True)
+    """Whether a random schedule takes the place of the patterns."""
+    rates_of_plan: Callable[[Complex, Complex, int], Rates] | None = field(default=None, kw_only=True, repr=False)
+    """What `rates` asks. Only a scenario can supply it, since the rates depend on when the pilots are sent."""
 
     if TYPE_CHECKING:
 
@@ -55,6 +64,25 @@ class Statistics(ABC):
     def signals(self, w: Complex, v: Complex) -> Complex:
         """`covariance`, followed by Eve's K uplinks wherever those correlate with the reciprocal gain."""
 
+    @property
+    def is_one_pilot(self) -> bool:
+        """Whether a probe is one pilot each way, between Alice and one antenna of Bob's."""
+        return self.beams == self.patterns == self.bob_antennas == self.users == 1
+
+    def rates(self, w: ArrayLike, v: ArrayLike, user: int = 0) -> Rates:
+        """The rates of a whole probe against the assumed Eve, for one user; Bob is user 0.
+
+        `w` is (M,) or (M, B) in √W, and `v` is (N,) or (N, Q). Their limits are not checked.
+        """
+        if self.rates_of_plan is None:
+            raise TypeError("these statistics belong to no scenario, so they have no plan of pilots to rate")
+        if user not in range(self.users):
+            raise ValueError(f"there is no user {user!r}; they are numbered from 0 to {self.users - 1}")
+        beams, patterns = as_columns("w", w, len(self.alice_correlation)), as_columns("v", v, self.elements)
+        if not np.abs(beams).any(axis=0).all():
+            raise ValueError("w has a beam without any power")
+        return self.rates_of_plan(beams, patterns, user)
+
     def covariance(self, w: Complex, v: Complex) -> Complex:
         """Of the noiseless downlink gains at Bob and at Eve's antennas, (K + 1, K + 1). [0, 0] is the paper's g_u."""
         return self.signals(w, v)[: self.eves + 1, : self.eves + 1]
@@ -62,6 +90,16 @@ class Statistics(ABC):
     def alice_noise_w(self, w: Complex) -> float:
         """The noise in Alice's combined estimate, once she has divided it by √P_B."""
         return float(np.vdot(w, w).real) * self.noise_power_w / self.bob_power_w
+
+
+def as_columns(name: str, values: ArrayLike, size: int) -> Complex:
+    """A beam or a pattern, or a matrix of them, as a matrix with `size` rows."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "iufc" or not np.isfinite(array).all():
+        raise InputError(f"{name} must hold finite numbers")
+    if array.ndim not in (1, 2) or len(array) != size or array.shape[1:] == (0,):
+        raise InputError(f"{name} has shape {array.shape}; this scenario needs {(size,)}, or a matrix of such columns")
+    return np.asarray(array if array.ndim == 2 else array[:, None], complex)
 
 
 def by_antenna(signals: int, antennas: int) -> Ints:

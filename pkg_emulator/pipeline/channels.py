@@ -48,8 +48,13 @@ class Channels:
     @property
     def design_statistics(self) -> Statistics:
         """What the beamformer is given."""
-        probing = self.settings.probing
-        return replace(self.assumed.design_statistics, beams=probing.beams, patterns=probing.patterns)
+        return replace(
+            self.assumed.design_statistics,
+            beams=self.settings.probing.beams,
+            patterns=self.settings.probing.patterns,
+            users_objective=self.settings.users.objective,
+            rates_of_plan=lambda w, v, user: self.assumed.links([self.plan(w, v)], user)[0].expected().rates(),
+        )
 
     def plan(self, w: Complex, v: Complex) -> ProbePlan:
         """With the beams `w`, (M,) or (M, B), and the patterns `v`, (N,) or (N, Q). Zeros take the RIS away."""

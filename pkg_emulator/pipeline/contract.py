@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pkg_emulator.beamforming.choose import OnePilotError
 from pkg_emulator.errors import InputError
 from pkg_emulator.pipeline.emulation import emulate
-from pkg_emulator.pipeline.loading import load_scenario, part_of
+from pkg_emulator.pipeline.loading import Scenario, load_scenario, part_of
 from pkg_emulator.plugins.options import option_types
 from pkg_emulator.plugins.packing import pack, unpack
 from pkg_emulator.plugins.registry import KINDS, Maker, Plugin, Registry
@@ -46,6 +47,7 @@ _SCHEDULE_CASES: dict[str, dict[str, Any]] = {
     "holds, groups and coarse phases": {"ris.hold_probes": 3, "ris.group": [2, 1], "ris.phase_bits": 2},
     "several patterns": {"probing.patterns": 2, "probing.probes": 500, "beamforming.method": "aligned"},
 }
+_PLAN = {"probing.beams": 2, "probing.patterns": 3, "bob.antennas": 2}
 _COLLISION_TRIALS = 2000
 
 
@@ -119,7 +121,17 @@ def _examine(maker: Maker, options: Mapping[str, Any]) -> str:
     key = reports["a good link"].key
     outcome = f"{key.bits:,} key bits ({key.basis})" if key.bits else f"no key ({key.status})"
     verdict = reports["a good link"].audit.verdict
-    return f'{maker.kind} "{maker.name}" keeps the contract. On a good link: {outcome}, audit {verdict}.'
+    line = f'{maker.kind} "{maker.name}" keeps the contract. On a good link: {outcome}, audit {verdict}.'
+    return line + _on_plans(scenario) if table == "beamforming" else line
+
+
+def _on_plans(scenario: Scenario) -> str:
+    """Whether a beamformer serves several beams and patterns. It need not, but it must not fail in another way."""
+    try:
+        emulate(load_scenario(scenario, _PLAN), stop_after="rates")
+    except (OnePilotError, InputError):
+        return " It serves plans of one beam and one pattern only."
+    return " It serves plans of several beams and patterns too."
 
 
 def _without_timing(report: Report) -> dict[str, Any]:

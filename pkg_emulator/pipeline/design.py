@@ -10,7 +10,6 @@ from pkg_emulator.pipeline.limits import check_memory, needed_bytes
 from pkg_emulator.pipeline.loading import Scenario, load_scenario, settings_of
 from pkg_emulator.pipeline.running import one_thread
 from pkg_emulator.report.data import Rates
-from protocols.arrays import Complex
 
 _SLACK = 1 + 1e-6
 
@@ -36,6 +35,7 @@ def rates(scenario: Scenario, w: ArrayLike, v: ArrayLike | None = None) -> Rates
     >>> found.one_way_bits <= found.joint_bits <= found.kgr_bits
     True
     """
+    from pkg_emulator.channel.statistics import as_columns
     from pkg_emulator.pipeline.channels import Channels
     from pkg_emulator.pipeline.link_budget import rates_of, with_noise_for_snr
 
@@ -44,8 +44,8 @@ def rates(scenario: Scenario, w: ArrayLike, v: ArrayLike | None = None) -> Rates
     antennas, elements = math.prod(settings.alice.antennas), math.prod(settings.ris.elements) * settings.ris.enabled
     if v is None and elements and not settings.ris.has_random_phases:
         raise InputError(f"v is missing; this scenario's RIS has {elements} elements")
-    beams = _columns("w", w, antennas)
-    patterns = _columns("v", np.ones((elements, settings.probing.patterns)) if v is None else v, elements)
+    beams = as_columns("w", w, antennas)
+    patterns = as_columns("v", np.ones((elements, settings.probing.patterns)) if v is None else v, elements)
     scenario = load_scenario(scenario, {"probing.beams": beams.shape[1], "probing.patterns": patterns.shape[1]})
     check_memory(needed_bytes(settings_of(scenario), probing=False))
     with one_thread():
@@ -57,13 +57,3 @@ def rates(scenario: Scenario, w: ArrayLike, v: ArrayLike | None = None) -> Rates
         if (largest := np.abs(patterns).max(initial=0)) > _SLACK:
             raise InputError(f"the largest |v| is {largest:.7g}; a passive surface allows at most 1")
         return rates_of(channels.real.links([channels.plan(beams, patterns)])[0])
-
-
-def _columns(name: str, values: ArrayLike, size: int) -> Complex:
-    """As a matrix with `size` rows."""
-    array = np.asarray(values)
-    if array.dtype.kind not in "iufc" or not np.isfinite(array).all():
-        raise InputError(f"{name} must hold finite numbers")
-    if array.ndim not in (1, 2) or len(array) != size or array.shape[1:] == (0,):
-        raise InputError(f"{name} has shape {array.shape}; this scenario needs {(size,)}, or a matrix of such columns")
-    return np.asarray(array if array.ndim == 2 else array[:, None], complex)

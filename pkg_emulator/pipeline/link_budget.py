@@ -53,7 +53,7 @@ def link_budget(scenario: Scenario) -> LinkBudget:
     link, without_ris, aligned = channels.real.links([channels.plan(w, v) for w, v in designs])
     if not link.facts.received_w > 1e-200:
         raise InputError(f'beamforming.method: the beam of "{settings.beamforming.method}" sends no power to Bob')
-    is_aligned = all(map(_are_equal, designs[0], designs[2]))
+    is_aligned = all(map(_are_equal, (link.plan.beams, link.plan.patterns), designs[2]))
     beamforming = data.Beamforming(
         method=settings.beamforming.method,
         iterations=beams.iterations,

@@ -39,7 +39,7 @@ def returning(answer):
 def test_the_baselines_have_the_papers_mean_gains(name, best_beam, best_surface):
     statistics, rng = link(), np.random.default_rng(1)
     part = next(method() for method in BEAMFORMERS if method.name == name)
-    designs = [part.design(statistics, rng) for _ in range(400)]
+    designs = [[np.ravel(each) for each in part.design(statistics, rng)] for _ in range(400)]
     beam = np.mean([statistics.beam_gain(w) for w, _ in designs]) / statistics.alice_power_w
     surface = np.mean([statistics.surface_gain(v) for _, v in designs])
     assert beam == pytest.approx(1.8234 if best_beam else 1, rel=0.02)

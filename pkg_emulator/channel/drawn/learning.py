@@ -33,6 +33,8 @@ class LearntStatistics(Statistics):
     """(K + 1, M, n, F)."""
     bob_eve: Complex | None
     """(K, n, F); `None` where the draws have none, and her uplink is left out of the design."""
+    further_antennas: tuple[Complex, Complex]
+    """`ris_receivers` and `direct` for Bob's other L − 1 antennas."""
 
     cross_ris = cross_direct = None
 
@@ -40,7 +42,7 @@ class LearntStatistics(Statistics):
     def of(
         cls, draws: "Matrices", noise_power_w: float, alice_power_w: float, bob_power_w: float, eves_gain: float = 1.0
     ) -> "LearntStatistics":
-        """From Bob's first antenna and Eve's. `eves_gain` is his noise power over hers."""
+        """`eves_gain` is Bob's noise power over Eve's."""
         width = draws.direct.shape[1]
         count = min(width, MOST_SUBCARRIERS)
         some = ((np.arange(count) + 0.5) * width / count).astype(int)
@@ -49,14 +51,19 @@ class LearntStatistics(Statistics):
         )
         bob_antennas, eves = bob_eve.shape[:2]
         receivers = [0, *range(bob_antennas, bob_antennas + eves)]
+        further = ris_receivers[1:bob_antennas].copy(), direct[1:bob_antennas].copy()
         if bob_antennas > 1 or eves_gain != 1:
             amplitudes = np.sqrt([1, *[eves_gain] * eves])[:, None, None, None]
             ris_receivers, direct = ris_receivers[receivers] * amplitudes, direct[receivers] * amplitudes
         bob_eve = bob_eve[0] * np.sqrt(eves_gain)
         powers = noise_power_w, alice_power_w, bob_power_w
-        return cls(
-            *powers, alice_ris, ris_receivers, direct, bob_eve if bob_eve.any() else None, bob_antennas=bob_antennas
-        )
+        uplinks = bob_eve if bob_eve.any() else None
+        return cls(*powers, alice_ris, ris_receivers, direct, uplinks, further, bob_antennas=bob_antennas)
+
+    def of_all_receivers(self) -> tuple[Complex, Complex]:
+        """`ris_receivers` and `direct` with all L antennas of Bob's before Eve's."""
+        hops, direct = self.further_antennas
+        return np.insert(self.ris_receivers, [1], hops, axis=0), np.insert(self.direct, [1], direct, axis=0)
 
     @property
     def eves(self) -> int:

@@ -48,6 +48,9 @@ class KroneckerModel(ChannelModel):
             alice=scene.alice_aperture,
             ris=ris,
             paths=paths.with_bobs_noise(),
+            fading=scene.fading,
+            subcarriers=scene.subcarriers,
+            phases_are_random=self._random_phases,
             first_hop_fades=not (scene.fading.has_memory or scene.subcarriers.count > 1 or is_guarded),
         )
 

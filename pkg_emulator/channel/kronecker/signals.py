@@ -15,7 +15,7 @@ from pkg_emulator.channel.plan import ProbePlan
 from protocols.arrays import Complex, Ints, Reals, Samples
 from protocols.gaussian import JointGaussian
 
-_OWN_NOISE = 1e-9
+OWN_NOISE = 1e-9
 """Two equal beams would give Alice the same estimate twice. This share of noise keeps their law regular."""
 
 
@@ -113,6 +113,6 @@ def _noise(table: dict[str, Samples], paths: Paths, plan: ProbePlan, bob_power_w
         table["receiver"][alices],
     )
     same_pilot = (pattern[:, None] == pattern) & (antenna[:, None] == antenna)
-    overlaps = plan.beam_overlaps() * np.where(np.eye(plan.shape[1]), 1, 1 - _OWN_NOISE)
+    overlaps = plan.beam_overlaps() * np.where(np.eye(plan.shape[1]), 1, 1 - OWN_NOISE)
     noise[np.ix_(alices, alices)] = overlaps[np.ix_(beam, beam)] * same_pilot * paths.noise_w[0] / bob_power_w
     return noise

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pkg_emulator.channel.fading.interface import Fading
 from pkg_emulator.channel.kronecker.cross_covariances import MatrixMoments
 from pkg_emulator.channel.kronecker.moments import Moments, moments_of
 from pkg_emulator.channel.kronecker.paths import Paths
@@ -12,6 +13,7 @@ from pkg_emulator.channel.kronecker.signals import Signals, Uplinks, signals_of
 from pkg_emulator.channel.plan import ProbePlan, Timing
 from pkg_emulator.channel.scene import Aperture
 from pkg_emulator.channel.statistics import Statistics
+from pkg_emulator.channel.subcarriers import Subcarriers
 from protocols.arrays import Complex, Reals
 
 _ANY_TIMING = Timing(probes=1, interval_s=1.0, turnaround_s=0.0, pilot_s=0.0)
@@ -25,6 +27,8 @@ class ChannelStatistics(Statistics):
     ris: Aperture
     paths: Paths
     """With Bob's noise at every receiver."""
+    fading: Fading
+    subcarriers: Subcarriers
     first_hop_fades: bool = True
     """Whether G's scattered part is new in every sample and hidden from Eve, so that it holds key by itself."""
 

@@ -1,0 +1,1 @@
+"""Designing a whole plan: B beams and Q patterns, for all antennas of all users."""

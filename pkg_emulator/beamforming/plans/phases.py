@@ -1,0 +1,60 @@
+"""Fitting a plan to a surface whose elements have only 2^bits phases."""
+
+import numpy as np
+
+from pkg_emulator.beamforming.closed_form import aligned_design, turned_for_rounding
+from pkg_emulator.beamforming.interface import round_phases
+from pkg_emulator.beamforming.plans.climbing import Candidate, Climber, best_of
+from pkg_emulator.beamforming.plans.search import SHARPNESSES, evaluations_allowed
+from protocols.arrays import Complex
+
+_PULLS = (0.1, 0.3, 1.0, 3.0)
+"""How sharply the pull towards the states bends, beside the logarithm of the rate."""
+_STEPS = 15
+_ROTATIONS = 4
+_MOVES = 64
+
+
+def discrete_plan(climber: Climber, w: Complex, v: Complex, bits: int) -> Candidate:
+    """A design on the grid that is no worse than rounding (w, v), nor than `aligned` on that grid.
+
+    The phases climb on while they are pulled ever harder towards the states, and are then rounded. After that single
+    elements step to a neighbouring state, in turn with the beams. All this is tried for a few common rotations.
+    """
+    states, allowed = 2**bits, evaluations_allowed(climber)
+    aligned_w, aligned_v = aligned_design(climber.objective.statistics)
+    designs = (w, v), (aligned_w, aligned_v), (aligned_w, turned_for_rounding(aligned_v, bits))
+    best = best_of(*(climber.rated(beams, round_phases(patterns, bits)) for beams, patterns in designs))
+    best = _improved(climber, best, bits, allowed // 2)
+    for turn in np.exp(2j * np.pi / states * np.arange(_ROTATIONS) / _ROTATIONS):
+        if climber.evaluations + len(_PULLS) * _STEPS > allowed:
+            break
+        pulled = climber.rated(w, v * turn)
+        for pull in _PULLS:
+            pulled = climber.climb(pulled, SHARPNESSES[0], _STEPS, pull=(states, pull / states**2))
+        best = best_of(best, _improved(climber, climber.rated(pulled.w, round_phases(pulled.v, bits)), bits, allowed))
+    return best
+
+
+def _improved(climber: Climber, candidate: Candidate, bits: int, allowed: int) -> Candidate:
+    """Refits the beams and moves single elements while that helps, up to `allowed` evaluations in all."""
+    while climber.evaluations < allowed:
+        before = candidate
+        candidate = best_of(candidate, climber.climb(candidate, SHARPNESSES[-1], _STEPS, moves_phases=False))
+        candidate = _move_elements(climber, candidate, bits, min(_MOVES, allowed - climber.evaluations))
+        if np.array_equal(candidate.v, before.v) and candidate.bits <= before.bits * (1 + 10 * climber.tolerance):
+            break
+    return candidate
+
+
+def _move_elements(climber: Climber, candidate: Candidate, bits: int, moves: int) -> Candidate:
+    """Try the single-element moves that the slope ranks highest, and keep each one that helps."""
+    turns = np.exp(2j * np.pi / 2**bits * np.array([1, -1][:bits]))
+    slope = climber.slopes(candidate.w, candidate.v, SHARPNESSES[0])[3]
+    promise = ((slope.conj() * candidate.v)[..., None] * (turns - 1)).real
+    for move in np.argsort(-promise, axis=None)[: max(moves, 0)]:
+        element, pattern, turn = np.unravel_index(move, promise.shape)
+        v = candidate.v.copy()
+        v[element, pattern] *= turns[turn]
+        candidate = best_of(candidate, climber.rated(candidate.w, v))
+    return candidate
