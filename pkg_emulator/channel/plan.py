@@ -7,14 +7,12 @@ subcarrier, in that order.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pkg_emulator.channel.schedules.rehearsal import PhaseLaw
 from protocols.arrays import Complex, Reals
-
-if TYPE_CHECKING:  # it loads SciPy, which listing the beamformers must not wait for
-    from pkg_emulator.channel.schedules.rehearsal import PhaseLaw
 
 
 class Pilot(NamedTuple):
@@ -59,7 +57,7 @@ class ProbePlan:
     """L."""
     users: int = 1
     """U, Bob included."""
-    schedule: "PhaseLaw | None" = None
+    schedule: PhaseLaw | None = None
     """`None` where every probe has the same `patterns`. Otherwise those are what the schedule starts from."""
 
     @property

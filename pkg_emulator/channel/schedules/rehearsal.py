@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pkg_emulator.channel.schedules.part import SCHEDULES
 from pkg_emulator.channel.schedules.switching import Switching
@@ -144,6 +143,8 @@ def _spread(parts: Complex, by_pattern: bool) -> Spread:
     blocks = parts.swapaxes(0, 1) if by_pattern else [parts.reshape(len(parts), -1)]
 
     def moments(conjugate: bool) -> Sparse:
+        from scipy import sparse
+
         return sparse.block_diag([_products(each, each.conj() if conjugate else each) for each in blocks], format="csr")
 
     return Spread(moments(conjugate=True), moments(conjugate=False))
@@ -151,6 +152,8 @@ def _spread(parts: Complex, by_pattern: bool) -> Spread:
 
 def _products(left: Complex, right: Complex) -> Sparse:
     """The mean of leftᵀ·right over the rows, without the entries that chance could explain."""
+    from scipy import sparse
+
     size = np.sqrt(np.mean(np.abs(left) ** 2, axis=0))
     threshold = _STANDARD_ERRORS / math.sqrt(len(left))
     rows = []
