@@ -27,13 +27,17 @@ def time_by_users(name: str, overrides: dict) -> None:
 
 
 def share_of_the_rates() -> None:
-    """Bob and a second user at 20 dB, without a RIS. The least of both users' shares in three seeds."""
+    """Bob and a second user at 20 dB, without a RIS, and Eve 0.2 wavelengths to his side.
+
+    The least of both users' shares in three seeds.
+    """
     print("apart (wavelengths), then the share of the one-way rate at each number of probes")
     for apart in (0.05, 0.1, 0.5):
         shares = {}
-        for probes in (10_000, 20_000, 50_000, 100_000, 200_000):
+        for probes in (10_000, 20_000, 50_000, 100_000, 200_000, 500_000):
             link = {"users.positions_m": [[apart * WAVELENGTH_M, 100, 0]], "probing.probes": probes}
-            scenarios = (load_scenario("near-limit", link | {"seed": seed, "nist.tests": "none"}) for seed in (1, 2, 3))
+            link |= {"eve.offsets_wavelengths": [[0, 0.2]], "nist.tests": "none"}
+            scenarios = (load_scenario("near-limit", link | {"seed": seed}) for seed in (1, 2, 3))
             shares[probes] = min(user.key.share_of_one_way for each in scenarios for user in emulate(each).users)
         print(apart, "  ".join(f"{probes:,}: {share:.3f}" for probes, share in shares.items()))
 

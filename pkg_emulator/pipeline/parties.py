@@ -1,6 +1,7 @@
 """From a scenario to what each party is built from, and to the link that joins them.
 
-Each user has a key agreement of his own with the base station. No two of them share a generator.
+Each user has a key agreement of his own with the base station. No two of them share a generator,
+but all use the same public codes, which are then built only once.
 """
 
 import math
@@ -45,7 +46,7 @@ def public_config(
         calibration=calibration,
         make_reconciler=part_maker(scenario, "reconciliation"),
         soft_decoding=settings.reconciliation.decoding == "soft",
-        code_seed=int(_generator(scenario, roles, "codes").integers(2**62)),
+        code_seed=int(generator(settings.seed, "codes").integers(2**62)),
         make_amplifier=part_maker(scenario, "amplification"),
         epsilon=settings.amplification.epsilon,
         caps=KeyCaps(most_estimated_bits, most_proved_bits, wanted=wanted_bits(settings) or math.inf),

@@ -10,6 +10,7 @@ from matplotlib.patheffects import withStroke
 from protocols.arrays import Reals
 
 NODE_MARKERS = {"Alice": "^", "RIS": "s", "Bob": "o", "Eve": "x"}
+_ONE_LABEL_M = 0.2
 _WALL_WIDTH = 0.16
 """As a share of the distance from Alice to Bob."""
 
@@ -29,7 +30,7 @@ def draw_places(axes: Axes, places: Mapping[str, Reals]) -> None:
     """In black and white, with their names, so that they stand out on any colour."""
     halo = [withStroke(linewidth=2.5, foreground="white")]
     middle_x = np.mean([place[0] for place in places.values()]) if places else 0
-    for name, (x, y) in places.items():
+    for name, (x, y) in _sharing_labels(places).items():
         marker = NODE_MARKERS.get(name, "o")
         axes.plot(x, y, marker, color="black", markerfacecolor="white", markersize=7, clip_on=False)
         side = -1 if x < middle_x else 1
@@ -42,6 +43,18 @@ def draw_places(axes: Axes, places: Mapping[str, Reals]) -> None:
             va="center",
             path_effects=halo,
         )
+
+
+def _sharing_labels(places: Mapping[str, Reals]) -> dict[str, Reals]:
+    """Users who are too near to be told apart get one label."""
+    labelled: dict[str, Reals] = {}
+    for name, place in places.items():
+        near = [other for other, there in labelled.items() if np.linalg.norm(there - place) < _ONE_LABEL_M]
+        if near and name.startswith("User"):
+            labelled[f"{near[0]}, {name}"] = labelled.pop(near[0])
+        else:
+            labelled[name] = place
+    return labelled
 
 
 def wall_of(scenario: Mapping[str, Any]) -> Reals | None:

@@ -67,13 +67,19 @@ def _link(report: ReportData) -> list[Row]:
 def _sizes(scenario: Scenario) -> str:
     antennas = math.prod(scenario["alice"]["antennas"])
     elements = math.prod(scenario["ris"]["elements"]) if scenario["ris"]["enabled"] else 0
-    return f"M = {antennas:,} at Alice, N = {elements:,} on the RIS, K = {scenario['eve']['antennas']:,} at Eve"
+    sizes = f"M = {antennas:,} at Alice, N = {elements:,} on the RIS, K = {scenario['eve']['antennas']:,} at Eve"
+    if (at_user := scenario["bob"]["antennas"]) > 1:
+        sizes += f", L = {at_user} at {'each user' if scenario['users']['positions_m'] else 'Bob'}"
+    return sizes
 
 
 def _probes(report: ReportData) -> str:
     scenario = report.scenario
     was_probed = bool(report._artifacts.probes) or report.key.status is not None
     parts = [f"{scenario['probing']['probes']:,}" if was_probed else "none sent"]
+    for name, symbol in (("beams", "B"), ("patterns", "Q")):
+        if scenario["probing"][name] > 1:
+            parts.append(f"with {symbol} = {scenario['probing'][name]:,} {name}")
     if scenario["channel"]["subcarriers"] > 1:
         parts.append(f"each on F = {scenario['channel']['subcarriers']:,} subcarriers")
     return ", ".join(parts)

@@ -95,6 +95,8 @@ def standard_plots(summary: Summary) -> Iterator[tuple[str, str, Plot]]:
 
 def _caption(summary: Summary, title: str, column: str) -> str:
     is_bobs_alone = "total.users" in summary.columns and not column.startswith(("total.", "group_key."))
+    if column.startswith("key.") and "group_key.bits" in summary.columns:
+        title += ", net of the pad"
     return f"With Bob: {title}" if is_bobs_alone else title
 
 
