@@ -17,7 +17,9 @@ def time_by_users(name: str, overrides: dict) -> None:
     angles = np.arctan2(2, 3) - 0.14 * np.arange(1, max(COUNTS))
     places = [[3.6 * np.cos(angle), 40 + 3.6 * np.sin(angle), 1.5] for angle in angles.tolist()]
     runs = {
-        str(count): partial(emulate, load_scenario("four-users", overrides | {"users.positions_m": places[: count - 1]}))
+        str(count): partial(
+            emulate, load_scenario("four-users", overrides | {"users.positions_m": places[: count - 1]})
+        )
         for count in COUNTS
     }
     seconds = best_seconds(runs, rounds=2)

@@ -40,13 +40,19 @@ def needed_bytes(settings: Settings, probing: bool) -> int:
     elsewhere = settings.eve.position_m is not None or channel.has_line_of_sight
     a_value += 32 * (settings.probing.random_pilots + (settings.hardware != Hardware())) + 32 * antennas * elsewhere
     a_component = 155 + 16 * antennas * (channel.subcarriers > 1) + 25 * bits + 800 * estimated
-    each = channel.subcarriers * a_value + _quantized_components(settings) * a_component
+    further_users = len(settings.users.positions_m)  # their records and bits are kept; the work on them is not
+    a_value += 64 * further_users
+    a_component += (45 + 12 * bits) * further_users
+    values = settings.probing.patterns * settings.probing.beams * settings.bob.antennas
+    each = values * (channel.subcarriers * a_value + _quantized_components(settings) * a_component)
     each += 16 * elements * (settings.ris.switches and settings.eve.attacker == "malicious-ris")
     if channel.fading == "jakes":  # every path is drawn for the whole run at once
         paths = 2 + elements * (settings.eve.attacker == "malicious-ris")
         if channel.sampler == "full" or settings.eve.cross_covariance is not None or elsewhere:
             paths = elements + math.prod(settings.alice.antennas)
-        each += 400 + 16 * paths * (antennas + 1) * _components_within(channel, 120)
+        each += 400 + 16 * paths * (antennas + settings.bob.antennas * (1 + further_users)) * _components_within(
+            channel, 120
+        )
     training = 0
     if channel.model != "kronecker":
         training = (

@@ -13,7 +13,7 @@ from protocols.authentication import is_authentic, seal
 from protocols.group_key import BaseStation, LinkKeys, Member, Round
 from protocols.messages import Message, converse, relay
 
-LINK = {"users.positions_m": [[1, 100, 0], [0, 120, 0]], "probing.probes": 2000, "quantizer.bits": 2}
+LINK = {"users.positions_m": [[1, 100, 0], [0, 140, 0]], "probing.probes": 2000, "quantizer.bits": 2}
 """The third user has the weakest link."""
 
 
@@ -65,7 +65,9 @@ def test_all_get_one_key_and_its_pads_are_gone_from_theirs():
 
 
 def test_the_users_keys_are_unrelated_though_their_raw_bits_are_not():
-    close = run("near-limit", LINK | {"users.positions_m": [[0.008, 100, 0]], "quantizer.bits": 3})
+    close = run(
+        "near-limit", LINK | {"users.positions_m": [[0.008, 100, 0]], "quantizer.bits": 3, "probing.probes": 3000}
+    )
     first, second = close.arrays.users
     assert np.mean(first.alice_bits != second.alice_bits) < 0.4
     differing = np.unpackbits(np.frombuffer(xor(first.bob_key, second.bob_key), np.uint8))
@@ -121,7 +123,7 @@ def test_a_frame_cannot_be_replayed_in_another_round():
     [
         (spoiling("verification", 2), "aborted", "aborted"),
         (spoiling("group roll call", 2), "aborted", "agreed"),
-        ({"users.positions_m": [[0, 5000, 0], [0, 120, 0]]}, "empty", "empty"),
+        ({"users.positions_m": [[0, 5000, 0], [0, 140, 0]]}, "empty", "empty"),
     ],
 )
 def test_one_user_who_drops_out_costs_the_others_nothing(fault, status, second, capsys):
@@ -147,7 +149,7 @@ def test_a_lossy_link_changes_no_key():
 
 
 def test_one_compromised_pad_compromises_the_group_key_but_not_what_is_left_of_the_others():
-    eve = {"eve.position_m": [0, 120, 0], "assumed_eve.position_m": [0, 200, 0]}
+    eve = {"eve.position_m": [0, 140, 0], "assumed_eve.position_m": [0, 200, 0]}
     slightly, wholly = ({"eve.offsets_wavelengths": [[apart, 0]]} | eve for apart in (0.15, 0.001))
     for place in (slightly, wholly):
         pairwise, report = run("near-limit", LINK | place), with_group_key(place)

@@ -10,8 +10,10 @@ from scipy.special import j0
 from support import assert_sound, run
 
 from pkg_emulator import InputError, Sweep, emulate, load_scenario, replay, sweep
+from pkg_emulator.experiments.results import summary_of
 from pkg_emulator.pipeline.limits import needed_bytes
 from pkg_emulator.pipeline.loading import settings_of
+from pkg_emulator.report.sweep_plots import standard_plots
 
 WAVELENGTH_M = 299_792_458 / 3.5e9
 PROBES = 3000
@@ -132,7 +134,7 @@ def test_too_many_users_are_refused_and_each_counts_towards_the_memory():
     one, sixteen = (
         needed_bytes(settings_of(load_scenario("near-limit", beside_bob(*range(1, count)))), True) for count in (1, 16)
     )
-    assert sixteen > 8 * one
+    assert sixteen - one > 15 * PROBES * 2 * 16  # two complex records each
 
 
 def test_the_folder_has_each_key_and_none_of_an_earlier_run(tmp_path, capsys):
@@ -181,6 +183,6 @@ def test_a_sweep_over_the_number_of_users_has_the_sum_and_the_group_key(tmp_path
     assert done.array("users[2].key.bits")[1] == three.users[2].key.bits
     (curve,) = done.figure("group_key.bits").axes[0].lines
     assert curve.get_xydata()[1].tolist() == [3, three.group_key.bits]
-    with open(tmp_path / "summary.csv") as table:
+    with (tmp_path / "summary.csv").open() as table:
         assert "group_key.bits_per_probe.mean" in next(csv.reader(table))
-    assert (tmp_path / "sum-of-keys.png").exists() and (tmp_path / "group-key.png").exists()
+    assert [stem for stem, _, _ in standard_plots(summary_of(done))][-2:] == ["sum-of-keys", "group-key"]
