@@ -106,7 +106,8 @@ def _checked(part: Beamformer, method: str, statistics: Statistics, call: Callab
     history = returned_array(part, method, answer.history_bits)
     if history.ndim != 1 or history.dtype.kind == "c":
         raise fault(part, f"returned a history from {method}() that is not a list of real numbers")
-    return Design(w * np.sqrt(limit / powers).clip(max=1), v / np.abs(v).clip(1), history.astype(float).tolist())
+    v = statistics.grouped(v / np.abs(v).clip(1))
+    return Design(w * np.sqrt(limit / powers).clip(max=1), v, history.astype(float).tolist())
 
 
 def _shaped(part: Beamformer, method: str, name: str, returned: Any, shape: tuple[int, int]) -> Complex:

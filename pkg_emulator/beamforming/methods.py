@@ -37,7 +37,11 @@ from pkg_emulator.channel.statistics import Statistics, as_columns
 from pkg_emulator.errors import InputError
 from protocols.arrays import Complex
 
-_ONE_PILOT = "which is for one beam, one pattern and one user with one antenna"
+_ONE_PILOT = "which is for one beam, one pattern and one user with one antenna, without ris.group"
+
+
+def _is_papers_problem(statistics: Statistics) -> bool:
+    return statistics.is_one_pilot and statistics.ris_leaders is None
 
 
 class Optimizer(Beamformer):
@@ -78,7 +82,7 @@ class Bsum(Optimizer):
     ] = 24
 
     def design(self, statistics: Statistics, rng: np.random.Generator) -> Design:
-        if not statistics.is_one_pilot:
+        if not _is_papers_problem(statistics):
             best, history = best_plan(self._climber(statistics), self.start, self.restarts, rng)
             return Design(best.w, best.v, history)
         search = self._search(statistics)
@@ -98,7 +102,7 @@ class Bsum(Optimizer):
         return Design(objective.beam(point), point.v, history)
 
     def fit_phases(self, statistics: Statistics, w: Complex, v: Complex, bits: int) -> tuple[Complex, Complex]:
-        if not statistics.is_one_pilot:
+        if not _is_papers_problem(statistics):
             best = discrete_plan(
                 self._climber(statistics), as_columns("w", w, len(w)), as_columns("v", v, len(v)), bits
             )
@@ -118,7 +122,7 @@ class Bsum(Optimizer):
                     f'beamforming.{option}: "{chosen}" belongs to the paper\'s algorithm, {_ONE_PILOT}; leave it out'
                 )
         objective = PlanObjective(statistics, self.objective == "combined")
-        return Climber(objective, self.back_off, self.tolerance_bits / 30)
+        return Climber(objective, self.back_off, self.tolerance_bits)
 
 
 class Aligned(Beamformer):
@@ -186,7 +190,7 @@ class Assg(Optimizer):
     draws: Annotated[int, Field(ge=0, le=100_000, description="Gaussian draws from each relaxation")] = 100
 
     def design(self, statistics: Statistics, rng: np.random.Generator) -> Design:
-        if not statistics.is_one_pilot:
+        if not _is_papers_problem(statistics):
             raise InputError(f'beamforming.method: "assg" relaxes the paper\'s rate, {_ONE_PILOT}; use "bsum"')
         if self.objective == "combined":
             raise InputError('beamforming.objective: "assg" can only maximise "worst-antenna"; use "bsum"')

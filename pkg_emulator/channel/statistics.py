@@ -7,10 +7,10 @@ The noiseless gain at receiver j is (h_rjᵀ·diag(v)·G + h_ajᵀ)·w, with no 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pkg_emulator.channel.rates import Informations, Rates
 from pkg_emulator.errors import InputError
@@ -35,6 +35,8 @@ class Statistics(ABC):
     """U, Bob included."""
     ris_grid: tuple[int, int] = field(default=(0, 0), kw_only=True)
     """The RIS's elements, horizontal × vertical."""
+    ris_leaders: Ints | None = field(default=None, kw_only=True)
+    """Where blocks of elements switch together: for each element, the first of its block, (N,)."""
     users_objective: Literal["worst", "sum"] = field(default="worst", kw_only=True)
     """Which of the users' rates to raise."""
     phases_are_random: bool = field(default=False, kw_only=True)
@@ -68,6 +70,10 @@ class Statistics(ABC):
     def is_one_pilot(self) -> bool:
         """Whether a probe is one pilot each way, between Alice and one antenna of Bob's."""
         return self.beams == self.patterns == self.bob_antennas == self.users == 1
+
+    def grouped(self, v: NDArray[Any]) -> NDArray[Any]:
+        """The coefficients, (N,) or (N, Q), as the surface sets them: each block takes its first element's."""
+        return v if self.ris_leaders is None else v[self.ris_leaders]
 
     def rates(self, w: ArrayLike, v: ArrayLike, user: int = 0) -> Rates:
         """The rates of a whole probe against the assumed Eve, for one user; Bob is user 0.

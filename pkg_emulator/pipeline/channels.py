@@ -52,6 +52,7 @@ class Channels:
             self.assumed.design_statistics,
             beams=self.settings.probing.beams,
             patterns=self.settings.probing.patterns,
+            ris_leaders=None if self.controls.group == (1, 1) else self.controls.leaders,
             users_objective=self.settings.users.objective,
             rates_of_plan=lambda w, v, user: self.assumed.links([self.plan(w, v)], user)[0].expected().rates(),
         )

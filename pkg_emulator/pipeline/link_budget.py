@@ -48,8 +48,7 @@ def link_budget(scenario: Scenario) -> LinkBudget:
     beams = choose_beams(
         part_of(scenario, "beamforming"), statistics, generator(settings.seed, "beamforming"), phase_bits
     )
-    v = beams.v if ris.group == (1, 1) else channels.controls.as_set(beams.v.T).T
-    designs = (beams.w, v), (beams.w, 0 * v), aligned_design(statistics)
+    designs = (beams.w, beams.v), (beams.w, 0 * beams.v), aligned_design(statistics)
     link, without_ris, aligned = channels.real.links([channels.plan(w, v) for w, v in designs])
     if not link.facts.received_w > 1e-200:
         raise InputError(f'beamforming.method: the beam of "{settings.beamforming.method}" sends no power to Bob')

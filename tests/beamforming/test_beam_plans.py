@@ -232,3 +232,15 @@ def test_every_beam_is_held_to_alices_power(scale, complaint):
 
     with pytest.raises(PluginError, match=complaint):
         choose(Uneven(), statistics_for("rayleigh"))
+
+
+@pytest.mark.parametrize("changes", [{}, {"ris.phase_bits": 2}, {"probing.beams": 1, "probing.patterns": 1}])
+def test_bsum_designs_for_the_blocks_of_a_grouped_surface(changes):
+    scenario = scenario_of("in sight", changes | {"ris.group": [2, 1]})
+    report, _, v = designed(scenario)
+    _, w, free = designed(load_scenario(scenario, {"ris.group": [1, 1]}))
+    np.testing.assert_array_equal(v[::2], v[1::2])
+    assert report.rates.kgr_bits > rates(scenario, w, free[::2].repeat(2, axis=0)).kgr_bits
+    assert report.rates.kgr_bits == pytest.approx(
+        report.beamforming.history_bits[-1] - (report.beamforming.phase_loss_bits or 0)
+    )

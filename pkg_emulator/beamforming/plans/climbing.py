@@ -20,6 +20,17 @@ _TINY_BITS = 1e-30
 _MEMORY = 20
 
 
+class Accuracy(NamedTuple):
+    sharpness: float
+    """p."""
+    tolerance: float
+    """A climb ends on a step that raises the rate by less than this share, for each bit of `Climber.tolerance_bits`."""
+
+
+ROUGH, FINE = Accuracy(100, 0.2), Accuracy(1000, 0.01)
+"""Enough to tell two peaks apart; and to reach the top of one."""
+
+
 class Candidate(NamedTuple):
     bits: float
     """The objective."""
@@ -51,37 +62,44 @@ def smooth_objective(bits: Reals, is_sum: bool, sharpness: float) -> tuple[float
 
 @dataclass
 class Climber:
-    """The coordinates are y and t for each beam, w = √P_A·e^−t·y/‖y‖, and the phase of each coefficient."""
+    """The coordinates are y and t for each beam, w = √P_A·e^−t·y/‖y‖, and the phase of each block of elements."""
 
     objective: PlanObjective
     back_off: bool
-    tolerance: float
-    """A climb ends on a step that raises the rate by less than this share."""
+    tolerance_bits: float
     evaluations: int = 0
     """So far."""
 
+    def __post_init__(self) -> None:
+        statistics = self.objective.statistics
+        self.leaders, self.block_of = np.unique(statistics.grouped(np.arange(statistics.elements)), return_inverse=True)
+
     def rated(self, w: Complex, v: Complex) -> Candidate:
         self.evaluations += 1
+        v = self.objective.statistics.grouped(v)
         return Candidate(self.objective.bits(w, v), w, v)
 
     def slopes(self, w: Complex, v: Complex, sharpness: float) -> tuple[Candidate, float, Complex, Complex]:
-        """The candidate, `smooth_objective` there, and its slopes by w and by v."""
+        """The candidate, `smooth_objective` there, and its slopes by w and by the coefficient of each block."""
         self.evaluations += 1
         rates = self.objective.at(w, v)
         value, weights = smooth_objective(rates.bits, self.objective.statistics.users_objective == "sum", sharpness)
-        return Candidate(self.objective.total(rates.bits), w, v), value, *rates.slopes(weights)
+        by_w, by_v = rates.slopes(weights)
+        by_block = np.zeros_like(by_v[self.leaders])
+        np.add.at(by_block, self.block_of, by_v)
+        return Candidate(self.objective.total(rates.bits), w, v), value, by_w, by_block
 
     def climb(
         self,
         start: Candidate,
-        sharpness: float,
+        accuracy: Accuracy,
         steps: int,
         *,
         moves_phases: bool = True,
         pull: tuple[int, float] = (0, 0.0),
         on_step: Callable[[Candidate], None] | None = None,
     ) -> Candidate:
-        """Where at most `steps` steps lead.
+        """Where about `steps` evaluations lead.
 
         With `pull` = (states, strength), each phase θ is drawn towards a multiple of 2π/states: the climb also gains
         the strength times the mean of cos(states·θ).
@@ -89,25 +107,30 @@ class Climber:
         from scipy.optimize import Bounds, minimize
 
         amplitude, (states, strength) = math.sqrt(self.objective.statistics.alice_power_w), pull
-        beams, phases = start.w.shape[1], start.v.size * moves_phases
+        blocks = start.v[self.leaders]
+        beams, phases = start.w.shape[1], blocks.size * moves_phases
         # In these units the logarithm of the rate bends about as much along every coordinate.
         beam_unit, phase_unit = math.sqrt(beams), math.sqrt(max(phases, 1))
-        latest = start
+        latest, origin = start, None
 
         def descent(place: Reals) -> tuple[float, Reals]:
-            nonlocal latest
+            nonlocal latest, origin
             depth, theta, y = np.split(place, [beams, beams + phases])
             y, theta = y.view(complex).reshape(start.w.shape), phase_unit * theta
             lengths = np.linalg.norm(y, axis=0)
             stretch = amplitude * np.exp(-beam_unit * depth) / lengths
-            v = np.exp(1j * theta).reshape(start.v.shape) if moves_phases else start.v
-            latest, value, by_w, by_v = self.slopes(y * stretch, v, sharpness)
+            v = np.exp(1j * theta).reshape(blocks.shape) if moves_phases else blocks
+            latest, value, by_w, by_v = self.slopes(y * stretch, v[self.block_of], accuracy.sharpness)
             outward = np.sum(by_w * y.conj(), axis=0).real * stretch
             by_y = by_w * stretch - y * outward / lengths**2
             by_theta = (by_v * v.conj()).imag.ravel()[:phases]
             value += strength * np.cos(states * theta).sum() / phase_unit**2
             by_theta -= strength * states * np.sin(states * theta) / phase_unit**2
-            return -value, -np.concatenate([-beam_unit * outward, phase_unit * by_theta, by_y.ravel().view(float)])
+            if origin is None:  # SciPy's tolerance is absolute only for values below 1
+                origin = value
+            return origin - value, -np.concatenate(
+                [-beam_unit * outward, phase_unit * by_theta, by_y.ravel().view(float)]
+            )
 
         reached = start
 
@@ -121,13 +144,14 @@ class Climber:
         first = np.concatenate(
             [
                 np.log(amplitude / lengths).clip(0) / beam_unit,
-                np.angle(start.v).ravel()[:phases] / phase_unit,
+                np.angle(blocks).ravel()[:phases] / phase_unit,
                 (start.w / lengths / beam_unit).ravel().view(float),
             ]
         )
         lowest, highest = np.full(len(first), -np.inf), np.full(len(first), np.inf)
         lowest[:beams], highest[:beams] = 0, _DEEPEST_NEPERS / beam_unit * self.back_off
-        options = {"maxiter": steps, "maxfun": 2 * steps, "ftol": self.tolerance, "gtol": 0, "maxcor": _MEMORY}
+        tolerance = accuracy.tolerance * self.tolerance_bits
+        options = {"maxiter": steps, "maxfun": steps, "ftol": tolerance, "gtol": 0, "maxcor": _MEMORY}
         minimize(
             descent,
             first,

@@ -4,8 +4,8 @@ import numpy as np
 
 from pkg_emulator.beamforming.closed_form import aligned_design, turned_for_rounding
 from pkg_emulator.beamforming.interface import round_phases
-from pkg_emulator.beamforming.plans.climbing import Candidate, Climber, best_of
-from pkg_emulator.beamforming.plans.search import SHARPNESSES, evaluations_allowed
+from pkg_emulator.beamforming.plans.climbing import FINE, ROUGH, Candidate, Climber, best_of
+from pkg_emulator.beamforming.plans.search import evaluations_allowed
 from protocols.arrays import Complex
 
 _PULLS = (0.1, 0.3, 1.0, 3.0)
@@ -31,7 +31,7 @@ def discrete_plan(climber: Climber, w: Complex, v: Complex, bits: int) -> Candid
             break
         pulled = climber.rated(w, v * turn)
         for pull in _PULLS:
-            pulled = climber.climb(pulled, SHARPNESSES[0], _STEPS, pull=(states, pull / states**2))
+            pulled = climber.climb(pulled, ROUGH, _STEPS, pull=(states, pull / states**2))
         best = best_of(best, _improved(climber, climber.rated(pulled.w, round_phases(pulled.v, bits)), bits, allowed))
     return best
 
@@ -40,9 +40,9 @@ def _improved(climber: Climber, candidate: Candidate, bits: int, allowed: int) -
     """Refits the beams and moves single elements while that helps, up to `allowed` evaluations in all."""
     while climber.evaluations < allowed:
         before = candidate
-        candidate = best_of(candidate, climber.climb(candidate, SHARPNESSES[-1], _STEPS, moves_phases=False))
+        candidate = best_of(candidate, climber.climb(candidate, FINE, _STEPS, moves_phases=False))
         candidate = _move_elements(climber, candidate, bits, min(_MOVES, allowed - climber.evaluations))
-        if np.array_equal(candidate.v, before.v) and candidate.bits <= before.bits * (1 + 10 * climber.tolerance):
+        if np.array_equal(candidate.v, before.v) and candidate.bits <= before.bits * (1 + climber.tolerance_bits):
             break
     return candidate
 
@@ -50,11 +50,11 @@ def _improved(climber: Climber, candidate: Candidate, bits: int, allowed: int) -
 def _move_elements(climber: Climber, candidate: Candidate, bits: int, moves: int) -> Candidate:
     """Try the single-element moves that the slope ranks highest, and keep each one that helps."""
     turns = np.exp(2j * np.pi / 2**bits * np.array([1, -1][:bits]))
-    slope = climber.slopes(candidate.w, candidate.v, SHARPNESSES[0])[3]
-    promise = ((slope.conj() * candidate.v)[..., None] * (turns - 1)).real
+    slope = climber.slopes(candidate.w, candidate.v, ROUGH.sharpness)[3]
+    promise = ((slope.conj() * candidate.v[climber.leaders])[..., None] * (turns - 1)).real
     for move in np.argsort(-promise, axis=None)[: max(moves, 0)]:
-        element, pattern, turn = np.unravel_index(move, promise.shape)
+        block, pattern, turn = np.unravel_index(move, promise.shape)
         v = candidate.v.copy()
-        v[element, pattern] *= turns[turn]
+        v[climber.leaders[block], pattern] *= turns[turn]
         candidate = best_of(candidate, climber.rated(candidate.w, v))
     return candidate

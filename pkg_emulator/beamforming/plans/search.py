@@ -1,23 +1,22 @@
 """The search for a plan: climbs from several starts, within a budget of work."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from pkg_emulator.beamforming.closed_form import aligned_design, random_beams, random_patterns
-from pkg_emulator.beamforming.plans.climbing import Candidate, Climber, best_of
+from pkg_emulator.beamforming.plans.climbing import FINE, ROUGH, Candidate, Climber, best_of
 from pkg_emulator.channel.statistics import Statistics
 from pkg_emulator.randomness import complex_normal
 from protocols.arrays import Complex
 
-SHARPNESSES = (30, 500)
-"""A climb follows a well rounded minimum first, and then one that is close to the true one."""
 _OPERATIONS = 4e9
 _FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 30, 3_000
-_NUDGE = 0.3
-_LEVEL = 0.003
+_NUDGE = 0.03
+_LEVEL = 0.005
 """Two climbs whose rates differ by less than this share have found the same peak, or one as good."""
-_CONFIRMATIONS = 3
+_CONFIRMATIONS, _PATIENCE = 4, 8
 _WORTHWHILE = 0.001
 """For a smaller share, the closed form is kept. Its exact symmetry is worth more to the proof of the key's length."""
 
@@ -28,39 +27,48 @@ def evaluations_allowed(climber: Climber) -> int:
 
 
 def best_plan(climber: Climber, start: str, restarts: int, rng: np.random.Generator) -> tuple[Candidate, list[float]]:
-    """The best design; and the rate at the start, after each step of the first climb, and after each better climb.
-
-    Climbs go on until the best peak has been reached a few times, and once more for each that ended lower.
-    """
+    """The best design, and the highest rate so far: at the start, after each step of the first climb, and after each
+    later climb that raised it."""
     statistics, allowed = climber.objective.statistics, evaluations_allowed(climber)
     starts = _random_designs(statistics, rng)
-    best = climber.rated(*(next(starts) if start == "random" else aligned_design(statistics)))
-    given, history = best, [best.bits]
+    given = climber.rated(*(next(starts) if start == "random" else aligned_design(statistics)))
+    records = [given]
 
-    def keep(candidate: Candidate) -> None:
-        nonlocal best
-        best = best_of(best, candidate)
-        history.append(best.bits)
+    def record(candidate: Candidate) -> None:
+        records.append(best_of(records[-1], candidate))
 
-    def climbed(candidate: Candidate, is_first: bool) -> Candidate:
-        for sharpness in SHARPNESSES:
-            if (steps := allowed - climber.evaluations) > 0:
-                candidate = climber.climb(candidate, sharpness, steps, on_step=keep if is_first else None)
-        return candidate
+    first = given if start == "random" else climber.rated(*_nudged(given, rng))
+    climber.climb(first, ROUGH, allowed - climber.evaluations, on_step=record)
+    if start == "best":
+        for better in _better_peaks(climber, records[-1], islice(starts, restarts), rng):
+            record(better)
+    record(climber.climb(records[-1], FINE, allowed - climber.evaluations + _FEWEST_EVALUATIONS // 3))
+    if start != "random" and records[-1].bits < (1 + _WORTHWHILE) * given.bits:
+        return given, [given.bits]
+    return records[-1], [candidate.bits for candidate in records]
 
-    first = best if start == "random" else climber.rated(*_nudged(best, rng))
-    peaks = [climbed(first, True).bits]
-    for _ in range(restarts if start == "best" else 0):
-        level = sum(bits >= (1 - _LEVEL) * best.bits for bits in peaks)
-        if level >= _CONFIRMATIONS + min(len(peaks) - level, _CONFIRMATIONS) or climber.evaluations >= allowed:
-            break
-        found = climbed(climber.rated(*next(starts)), False)
-        peaks.append(found.bits)
+
+def _better_peaks(
+    climber: Climber, best: Candidate, starts: Iterator[tuple[Complex, Complex]], rng: np.random.Generator
+) -> Iterator[Candidate]:
+    """Climbs until the first few have all ended level, or until many in a row have found no higher peak.
+
+    Once there are different peaks, every second climb starts from the best design with one pattern drawn anew.
+    """
+    allowed, lowest, idle = evaluations_allowed(climber), best.bits, 0
+    for climbs, (w, v) in enumerate(starts, start=1):
+        is_level = lowest >= (1 - _LEVEL) * best.bits
+        if (is_level and climbs >= _CONFIRMATIONS) or idle >= _PATIENCE or climber.evaluations >= allowed:
+            return
+        patterns = v.shape[1]
+        if not is_level and patterns > 1 and climbs % 2 == 0:
+            w, v = best.w, np.where(np.arange(patterns) == rng.integers(patterns), v, best.v)
+        found = climber.climb(climber.rated(w, v), ROUGH, allowed - climber.evaluations)
+        lowest = min(lowest, found.bits)
+        idle = 0 if (1 - _LEVEL) * found.bits > best.bits else idle + 1
         if found.bits > best.bits:
-            keep(found)
-    if start != "random" and best.bits < (1 + _WORTHWHILE) * given.bits:
-        return given, history[:1]
-    return best, history
+            best = found
+            yield best
 
 
 def _random_designs(statistics: Statistics, rng: np.random.Generator) -> Iterator[tuple[Complex, Complex]]:
