@@ -54,3 +54,8 @@ def assert_sound(report):
         assert keys["alice"] == keys["bob"] and 8 * len(keys["alice"]) == key.bits > 0
     else:
         assert key.status in ("empty", "aborted") and key.reason and key.bits == 0 and not keys
+
+
+def uncapped_bits(report):
+    """The key's length before the ledger cuts it to the channel's rate."""
+    return report.key.bits - sum(line.bits for line in report.key.ledger if line.name == "beyond the channel's rate")

@@ -1,9 +1,11 @@
 """Any valid scenario ends in equal keys that stay under the rate, or in a stated reason."""
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support import assert_sound, gaussian_link, run
+from scipy.special import j0
+from support import assert_sound, gaussian_link, run, uncapped_bits
 
 from pkg_emulator import InputError
 from pkg_emulator.attacks.standard import ATTACKERS
@@ -13,12 +15,19 @@ from protocols.quantization.standard import QUANTIZERS
 ON_BOB = {"eve.offsets_wavelengths": [[0, 0]]}
 
 
+def secret_snr(snr):
+    """The part of Bob's SNR in `near-limit` that Eve cannot predict."""
+    return snr - (snr * j0(2 * np.pi * 0.2) ** 2) ** 2 / (snr + 1)
+
+
 @pytest.mark.parametrize("bits", [1, "auto"])
 @pytest.mark.parametrize("snr_db", range(-20, 81, 20))
 def test_every_snr(snr_db, bits):
     report = gaussian_link(snr_db, {"quantizer.bits": bits, "probing.probes": 2000})
     assert_sound(report)
     assert report.snr_db.bob == pytest.approx(snr_db)
+    secret = secret_snr(10 ** (snr_db / 10))
+    assert uncapped_bits(report) <= 2000 * np.log2(1 + secret**2 / (1 + 2 * secret))
     assert (report.key.status, report.audit.verdict) == ("agreed" if snr_db > 0 else "empty", "holds")
 
 
@@ -107,4 +116,7 @@ def test_any_scenario_ends_in_equal_keys_or_a_reason(overrides):
         return
     assert_sound(report)
     if overrides.get("eve.assumed_scale", 1) == 1 and overrides.get("probing.check_statistics", True):
-        assert report.key.bits <= report.rates.joint_bits * overrides["probing.probes"]
+        snr = 10 ** (min(report.snr_db.alice, report.snr_db.bob) / 10)
+        assert uncapped_bits(report) <= overrides["probing.probes"] * overrides.get("channel.subcarriers", 1) * np.log2(
+            1 + snr
+        )

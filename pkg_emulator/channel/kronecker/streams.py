@@ -13,6 +13,7 @@ from pkg_emulator.channel.kronecker.pair import Pair, roles
 from pkg_emulator.channel.kronecker.proof import Proof, marginal_side
 from pkg_emulator.channel.kronecker.secret_spectrum import innovation_w
 from protocols.arrays import Ints, Reals
+from protocols.gaussian import adjoint, diagonal
 from protocols.preprocessing.components import Components, Group
 from protocols.source import MEMORY, VIA_RIS, WITHIN_PROBE, JointLoss, Model, Source, StreamModel
 
@@ -78,7 +79,7 @@ def probe_model(pair: Pair, axes: Axes, proof: Proof, components: Components, al
     if plan.schedule is not None and not plan.schedule.is_independent:
         memory, caveats = memory * plan.schedule.hold, (*caveats, _PHASES_WITH_MEMORY)
     has_flat_path = bool(pair.gain.flat_covariance.any())
-    fade_together = float(across.count if has_flat_path else 1)
+    fade_together = min(across.count, 1 + width * _flat_shares(pair, axes))
     if width > 1:
         fade_together *= float(across.gains @ across.gains) / width
     return Model(
@@ -95,6 +96,12 @@ def probe_model(pair: Pair, axes: Axes, proof: Proof, components: Components, al
         cascade=cascade_of(pair, proof.cascade_energy),
         rate_bits=None if fading.has_memory or repeats else _rate_bits(proof, axes, alice_is_reference),
     )
+
+
+def _flat_shares(pair: Pair, axes: Axes) -> float:
+    """The share of each column's signal that is one flat path, summed. So many columns fade together, at most."""
+    flat_w = diagonal(adjoint(axes.across_pilots) @ pair.gain.flat_covariance @ axes.across_pilots)
+    return float(np.sum(np.outer(np.abs(axes.flat_amplitudes) ** 2, flat_w) / axes.signal_w.clip(1e-300)))
 
 
 def _rate_bits(proof: Proof, axes: Axes, alice_is_reference: bool) -> float:
