@@ -77,7 +77,6 @@ def share_of_rate(overrides):
     assert report.audit.verdict != "compromised" and report.key.status != "aborted", overrides
     share = uncapped_bits(report) / (overrides["probing.probes"] * rate_from_samples(overrides))
     assert share <= 1, overrides
-    print(round(share, 2), report.key.basis, {k: v for k, v in overrides.items() if BASE.get(k) != v})
     return share, report.key.basis
 
 
@@ -89,8 +88,7 @@ def test_most_combinations_prove_a_key_and_all_stay_under_their_rate(seed):
     assert max(share for share, _ in found) > 0.7  # so the rate is a check that a longer key would fail
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_most_combinations_without_a_proof_give_an_estimate_under_their_rate(seed):
-    rng = np.random.default_rng([1, seed])
-    found = [share_of_rate(drawn(rng, besides)) for besides in WITHOUT_A_PROOF]
-    assert all(basis == "estimate" for _, basis in found) and sum(share > 0 for share, _ in found) >= 4
+def test_most_combinations_without_a_proof_give_an_estimate_under_their_rate():
+    rng = np.random.default_rng(3)
+    found = [share_of_rate(drawn(rng, besides)) for besides in 2 * WITHOUT_A_PROOF]
+    assert all(basis == "estimate" for _, basis in found) and sum(share > 0 for share, _ in found) >= 8

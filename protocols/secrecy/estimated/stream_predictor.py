@@ -138,6 +138,8 @@ def _far_past(values: Reals, errors: Reals, is_smooth: bool) -> Lagged:
 
 def _period(errors: Reals) -> int:
     """Or 0. Periods with phases of their own may cancel in a sum over all of them, but their magnitudes come again."""
+    if len(errors) < 2:
+        return 0
     magnitude_steps = np.diff(np.linalg.norm(errors, axis=1))[:, None]
     found = [period for period in (period_of(errors), period_of(magnitude_steps)) if period]
     return min(found, default=0)
