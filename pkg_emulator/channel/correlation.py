@@ -31,3 +31,17 @@ def receiver_correlation(distance: Reals, law: str) -> Reals:
     if law == "sinc":
         return np.asarray(np.sinc(2 * distance))
     return np.asarray(j0(2 * np.pi * distance) ** (2 if law == "j0-squared" else 1))
+
+
+def field_correlation(places_wavelengths: Reals, law: str) -> Reals:
+    """Between all of some places, (n, 3), in one scattered field: (n, n).
+
+    J₀ is the law of waves in a plane. Between places at different heights it can describe a field that cannot exist,
+    with a negative variance in some direction. The horizontal and the vertical distance then each get a factor.
+    """
+    apart = places_wavelengths[:, None] - places_wavelengths
+    correlation = receiver_correlation(np.linalg.norm(apart, axis=-1), law)
+    if not apart[..., 2].any() or np.linalg.eigvalsh(correlation)[0] > -1e-6:
+        return correlation
+    horizontal, vertical = np.linalg.norm(apart[..., :2], axis=-1), np.abs(apart[..., 2])
+    return receiver_correlation(horizontal, law) * receiver_correlation(vertical, law)

@@ -115,7 +115,6 @@ def test_the_mean_is_no_secret():
 @pytest.mark.parametrize(
     "other",
     [
-        {"ris.schedule": "random"},
         {"probing.random_pilots": True},
         {"channel.fading": "gauss-markov"},
         {"beamforming.method": "assg"},

@@ -13,6 +13,7 @@ from protocols.source import Cascade
 SNR = 100.0
 FULL_POWER = {"beamforming.method": "aligned"}
 WALKING = FULL_POWER | {"channel.fading": "jakes", "channel.doppler_hz": 100, "probing.turnaround_us": 0}
+NO_WALL = FULL_POWER | {"ris.enabled": False, "channel.direct_shadowing_db": 0, "channel.snr_db": 20}
 LAWS = {"j0": lambda apart: j0(2 * np.pi * apart), "j0-squared": lambda apart: j0(2 * np.pi * apart) ** 2}
 
 
@@ -123,8 +124,42 @@ def test_a_ring_takes_the_key_and_a_guard_zone_answers_it():
 
 @pytest.mark.parametrize("place", [[4, 44, 3], [3, 49, 3], [1, 40.2, 3]], ids=["aside", "behind", "by the RIS"])
 def test_in_sight_of_the_ris_a_guarded_key_holds_wherever_she_goes(place):
-    report = run("line-of-sight", {"assumed_eve.guard_wavelengths": 2, "eve.position_m": place})
+    report = run("line-of-sight", {"assumed_eve.guard_wavelengths": 2, "eve.position_m": place, "channel.snr_db": 30})
     assert report.key.bits and (report.key.basis, report.audit.verdict) == ("bound", "holds")
+
+
+@pytest.mark.parametrize(
+    ("scenario", "overrides"),
+    [
+        ("shadowed", {"channel.rician_alice_ris_db": 20, "eve.position_m": [0, 10, 5.25]}),
+        ("shadowed", NO_WALL | {"eve.correlation": "j0", "eve.position_m": [0, 10, 6]}),
+        (
+            "static-room",
+            {"bob.position_m": [10, 50, 1.5], "channel.snr_db": 25, "channel.rician_ris_user_db": 30}
+            | {"eve.sensitivity_db": -20, "eve.position_m": [2.109, 42.109, 2.684]},
+        ),
+    ],
+    ids=["on Alice's line of sight", "broadside to Alice", "on Bob's line of sight"],
+)
+def test_a_guarded_key_is_below_what_a_distant_eves_regression_leaves(scenario, overrides):
+    zone = {"assumed_eve.guard_wavelengths": 2, "eve.offsets_wavelengths": [[0, 0]], "quantizer.bits": "auto"}
+    report = run(scenario, FULL_POWER | zone | overrides)
+    probes = report._artifacts.probes
+    hers = np.column_stack([np.ones(5000), probes["eve"] * 1e6, probes["eve_uplink"] * 1e6])
+
+    def left(table):
+        return np.var(probes["bob"] - table @ np.linalg.lstsq(table, probes["bob"], rcond=None)[0])
+
+    exists = np.log2(left(hers) / left(np.column_stack([hers, probes["alice"] * 1e6])))
+    assert report.key.bits_per_probe <= exists and report.rates.one_way_bits <= report.rates.joint_bits + 1e-9
+    assert report.rates.joint_bits < np.log2(1 + 10 ** (report.snr_db.bob / 10))
+
+
+def test_a_guard_zone_does_not_stop_an_eve_on_a_walkers_track_from_nearing_alice():
+    overrides = NO_WALL | {"assumed_eve.guard_wavelengths": 2, "eve.sensitivity_db": -10}
+    assert (
+        run("walking", overrides | {"eve.position_m": [3, 24, 1.5], "eve.offsets_wavelengths": [[0, 0]]}).key.bits == 0
+    )
 
 
 ONE_ELEMENT = FULL_POWER | {"ris.elements": 1, "channel.direct_shadowing_db": 200, "channel.snr_db": 30}

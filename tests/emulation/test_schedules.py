@@ -62,6 +62,21 @@ class Steering(Schedule):
         return np.exp(2j * np.pi * rng.random((len(probes), 2)) @ [row, column])
 
 
+class ScrambledWalk(Public):
+    """The public factor hides from each element's steps that they are small."""
+
+    def draw(self, probes, designed, rng):
+        steps = 0.1 * rng.normal(size=(len(probes), len(designed)))
+        self.angles = (self.angles[-1] if probes[0] else rng.uniform(0, 7, len(designed))) + steps.cumsum(axis=0)
+        return super().draw(probes, designed, rng) * np.exp(1j * self.angles)
+
+
+class RotatingMask(Schedule):
+    def draw(self, probes, designed, rng):
+        masks = uniform(rng, len(probes), len(designed))[np.arange(len(probes)) // 50]
+        return np.array([np.roll(mask, probe) for mask, probe in zip(masks, probes, strict=True)])
+
+
 class SecretLoop(Schedule):
     def draw(self, probes, designed, rng):
         if not probes[0]:
@@ -70,7 +85,18 @@ class SecretLoop(Schedule):
 
 
 @pytest.mark.parametrize(
-    "schedule", [Public, OwnGenerator, Codebook, PublicTimesOnePhase, Steering, SecretLoop, "common-phase"]
+    "schedule",
+    [
+        Public,
+        OwnGenerator,
+        Codebook,
+        PublicTimesOnePhase,
+        Steering,
+        SecretLoop,
+        ScrambledWalk,
+        RotatingMask,
+        "common-phase",
+    ],
 )
 def test_a_schedule_that_holds_less_than_eve_hears_gives_no_key(schedule):
     report = still({"ris.schedule": schedule})

@@ -8,6 +8,8 @@ for any Eve. Let ρ be the largest correlation outside the zone.
   antenna with the correlation ρ.
 - *Her uplinks through the RIS.* Her hops are a multiple of Bob's, which the stand-in has, plus an independent rest.
   K static antennas with independent hops, no direct paths and K times the strongest gain stand for that rest.
+- *Lines of sight* to the RIS do not decorrelate with distance. Further such antennas stand on each of them, and so
+  hear the part of the gain that passes along it.
 """
 
 from dataclasses import replace
@@ -62,11 +64,13 @@ def guarded_paths(scene: Scene, paths: Paths) -> Paths:
 def guarded_around_alice(scene: Scene, beam_power_w: float) -> float:
     """The radius in wavelengths beyond which an antenna by Alice is no better than one outside the users' zone.
 
-    Her array can add up M correlations, and Eve would hear Bob's power there and not Alice's.
+    An array can add up M correlations, and half as much again from broadside. Eve would also hear Bob's power there
+    and not Alice's.
     """
     radius, law = scene.eve.guard_wavelengths or 0.0, scene.eve.correlation_law
     radii = radius + np.append(0, np.geomspace(0.01, 1e6, 800))
-    advantage = len(scene.alice.antennas_m) * scene.users[0].power_w / beam_power_w
+    antennas = len(scene.alice.antennas_m)
+    advantage = (antennas if antennas == 1 else antennas * np.pi / 2) * scene.users[0].power_w / beam_power_w
     squared = largest_correlation(radii, law) ** 2
     return float(radii[np.argmax(advantage * squared <= squared[0] * (1 + 1e-9))])
 
@@ -80,7 +84,7 @@ class _Reach:
         wavelengths = radius + np.append(0, np.geomspace(1e-3, _FARTHEST_M / laws.wavelength_m, 600))
         self._squared = largest_correlation(wavelengths[:-1], scene.eve.correlation_law) ** 2
         if scene.fading.walks and scene.eve.follows:  # on his track she hears a delayed copy, from any distance
-            self._squared[0] = 1.0
+            self._squared[:] = 1.0
         self.correlation = float(np.sqrt(self._squared[0]))
         self._laws, self._distance_m = laws, wavelengths[1:] * laws.wavelength_m  # the far end of each ring
 
@@ -93,7 +97,9 @@ class _Reach:
             closest_m = min(max(1.0, RIS_REACH_WAVELENGTHS * laws.wavelength_m), to_ris_m.min() / 2)
             nearest_m = np.maximum(to_ris_m - self._distance_m, closest_m)
             self._hop_ratio = self._gain_ratio(nearest_m, to_ris_m, laws.ris_user.exponent)
-            self.strongest_hop = float(laws.path_gain(closest_m, laws.ris_user.exponent))
+            self.strongest_hop = float(
+                max(laws.path_gain(closest_m, law.exponent) for law in (laws.ris_user, laws.alice_ris))
+            )
         self.strongest_snr = float(np.max(self._squared * np.maximum(gain, self._hop_ratio)))
         """The largest ρ² times her path gain over the user's."""
 
@@ -112,12 +118,16 @@ class _Reach:
 
 
 def _with_independent_hops(paths: Paths, scene: Scene, hop_gain: float) -> Paths:
-    """With K static antennas that hear only the RIS. In line of sight K more see its K strongest modes."""
+    """With K static antennas that hear only the RIS. In line of sight K more see its K strongest modes, and
+    one more stands on each line of sight."""
     eves, count = len(scene.eve.antennas_m), len(paths.field)
     means = np.zeros((eves, len(scene.ris.elements_m)))
-    if paths.hop_mean.any():
+    if paths.in_sight_of_ris:
         modes = principal_axes(scene.ris.aperture.correlation)[1][:, :eves].T
-        means = np.vstack([means, modes * np.sqrt(hop_gain * modes.shape[1])])
+        sights = np.vstack([paths.hop_mean[: paths.user_antennas], paths.alice_hop_mean])
+        directions = np.vstack([modes, sights[sights.any(axis=1)]])
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        means = np.vstack([means, directions * np.sqrt(hop_gain * directions.shape[1])])
     longer = paths.of_receivers(np.append(np.arange(count), np.zeros(len(means), np.int64)))
     is_new = np.arange(len(longer.field)) >= count
     correlation = np.eye(len(is_new))

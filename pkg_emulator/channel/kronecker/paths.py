@@ -12,7 +12,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from pkg_emulator.channel.correlation import receiver_correlation
+from pkg_emulator.channel.correlation import field_correlation, receiver_correlation
 from pkg_emulator.channel.fading.interface import Antennas
 from pkg_emulator.channel.layout import distances, straight_line_phases
 from pkg_emulator.channel.scene import CrossCovariances, PathLaw, Scene
@@ -222,12 +222,12 @@ def _track_wavelengths(scene: Scene) -> Reals:
 def _correlation(scene: Scene, field: Ints, mobile: Mask) -> Reals:
     """Between the receivers at one moment, (P, P)."""
     users = len(scene.user_antennas_m)
-    apart = distances(scene.receivers_m, scene.receivers_m) / scene.propagation.wavelength_m
-    correlation = receiver_correlation(apart, scene.eve.correlation_law)
+    places = scene.receivers_m / scene.propagation.wavelength_m
+    correlation = field_correlation(places, scene.eve.correlation_law)
     if scene.eve.correlation_law != scene.propagation.correlation_law:
         # Her law says how her field follows from the users'. Theirs stays as it is.
         regression = correlation[:, :users] @ np.linalg.pinv(correlation[:users, :users], rcond=1e-10)
-        among_users = receiver_correlation(apart[:users, :users], scene.propagation.correlation_law)
+        among_users = field_correlation(places[:users], scene.propagation.correlation_law)
         correlation += regression @ (among_users - correlation[:users, :users]) @ regression.T
     if scene.fading.walks:  # among the antennas that walk, the plane waves set the law
         track = _track_wavelengths(scene)[mobile]
@@ -241,12 +241,9 @@ def _by_alice(scene: Scene, field: Ints) -> Reals:
     alice_m, chosen = scene.alice.antennas_m, field == Field.ALICE
     shared = np.zeros((len(field), len(alice_m)))
     if chosen.any():
-        among_alices, to_eve = (
-            receiver_correlation(
-                distances(places_m, alice_m) / scene.propagation.wavelength_m, scene.eve.correlation_law
-            )
-            for places_m in (alice_m, scene.receivers_m[chosen])
-        )
+        places = np.vstack([alice_m, scene.receivers_m[chosen]]) / scene.propagation.wavelength_m
+        with_alices = field_correlation(places, scene.eve.correlation_law)[:, : len(alice_m)]
+        among_alices, to_eve = np.split(with_alices, [len(alice_m)])
         to_white = np.linalg.pinv(square_root(among_alices), rcond=1e-5)
         shared[chosen] = to_eve @ to_white @ scene.alice_aperture.root
     return shared

@@ -6,7 +6,7 @@ three ceilings are estimated from the rehearsals, and the least counts.
 | Ceiling | It finds |
 |---|---|
 | The bits that are drawn from Alice's generator | A public sequence; a generator of the schedule's own |
-| The sum over the elements that switch independently | Small surfaces, groups, coarse phases, rare switching |
+| The sum over the elements that switch independently | Small surfaces, groups, coarse phases, memory |
 | How often two settings nearly coincide | Codebooks, repeats, and patterns that follow from a few numbers |
 """
 
@@ -42,11 +42,13 @@ def secret_of(law: PhaseLaw, snrs: Reals) -> Secret:
         resolved_bits = 1 + math.log2(1 + snr / independent_elements) / 2
         by_element = np.average(_element_bits(settings).clip(max=resolved_bits), weights=variances)
         bits_an_element = max(bits_an_element, float(by_element))
-        ceilings = [independent_elements * by_element]
+        ceilings = [independent_elements * by_element * law.new_share[pattern]]
         if not rehearsals.is_built_in:
             resolution = variances.sum() / snr  # a change of this ‖Δv‖² moves the signal as much as the noise does
             for distances in (rehearsals.distances[:, pattern], _distances_within(settings)):
                 ceilings.append(coincidence_bits(distances, resolution))
+            both_secrets = settings * rehearsals.second[:, pattern].conj()  # a public factor cancels in this
+            ceilings.append(coincidence_bits(_distances_within(both_secrets), 2 * resolution) / 2)
         total += min(ceilings)
     return Secret(min(total, rehearsals.drawn_bits), bits_an_element)
 

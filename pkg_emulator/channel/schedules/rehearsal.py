@@ -116,8 +116,22 @@ class PhaseLaw:
         return self.rehearsals.is_built_in and self.hold == 1
 
     @cached_property
+    def new_share(self) -> Reals:
+        """For each pattern, the share of a setting's secret that no earlier setting shows, (Q,).
+
+        No public scrambling of the elements changes the distance between the two rehearsals. So wherever the secret
+        lasts, that distance correlates with its own past.
+        """
+        distances = self.rehearsals.distances - self.rehearsals.distances.mean(axis=0)
+        count = len(distances)
+        by_lag = np.fft.irfft(np.abs(np.fft.rfft(distances, 2 * count, axis=0)) ** 2, axis=0)[:count]
+        memory = np.abs(by_lag[1:]).max(axis=0, initial=0) / by_lag[0].clip(1e-12)
+        is_significant = (memory > _STANDARD_ERRORS / math.sqrt(count)) & (not self.rehearsals.is_built_in)
+        return np.asarray(1 - memory * is_significant)
+
+    @cached_property
     def secret(self) -> Spread:
-        """Of that part of `varying` which comes from Alice's generator."""
+        """Of that part of `varying` which comes from Alice's generator, and is new."""
         first, second = self.rehearsals.first - self.mean, self.rehearsals.second - self.mean
         if self.rehearsals.is_built_in:
             return self.varying
@@ -125,7 +139,8 @@ class PhaseLaw:
         power, shared = np.mean(np.abs(first) ** 2, axis=0), np.abs(np.mean(first * second.conj(), axis=0))
         is_all_secret = shared < _STANDARD_ERRORS * power / math.sqrt(len(first))
         scatter = np.mean(np.abs(differences) ** 2, axis=0).clip(1e-300)
-        return _spread(differences * np.where(is_all_secret, np.sqrt(power / scatter), 1), by_pattern=True)
+        factor = np.where(is_all_secret, power / scatter, 1) * self.new_share[:, None]
+        return _spread(differences * np.sqrt(factor), by_pattern=True)
 
     def secret_part(self) -> "PhaseLaw":
         """The law of what is left of the coefficients once all that is public is taken off."""
