@@ -212,6 +212,11 @@ def _alike(alice: _Log, bob: _Log, notes: list[str]) -> tuple[_Log, _Log]:
         raise InputError(
             f"Of {both}, one is complex and one is real. Choose one kind with --alice-column and --bob-column"
         )
+    ours, theirs = ([column.name for column in log.signal] for log in (alice, bob))
+    if ours != theirs and len(set(ours)) == len(ours) and set(ours) == set(theirs):
+        order = [theirs.index(name) for name in ours]
+        bob = _Log(bob.table, [bob.signal[at] for at in order], bob.values[:, order])
+        notes.append("Put Bob's columns in the order of Alice's, by their names.")
     kept = cleaning.subcarrier_columns(alice.values) | cleaning.subcarrier_columns(bob.values)
     if not kept.all():
         aside = listing([column for column, is_kept in zip(alice.signal, kept, strict=True) if not is_kept])

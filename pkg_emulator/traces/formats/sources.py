@@ -21,7 +21,7 @@ from pkg_emulator.traces.formats.chatter import without_chatter
 from pkg_emulator.traces.formats.delimited import read_delimited
 from pkg_emulator.traces.formats.native import captures, sigmf_recordings
 from pkg_emulator.traces.formats.native.atheros import read_atheros
-from pkg_emulator.traces.formats.native.esp32 import is_esp32, read_esp32
+from pkg_emulator.traces.formats.native.esp32 import from_edited_log, is_esp32, read_esp32
 from pkg_emulator.traces.formats.native.intel import read_intel
 from pkg_emulator.traces.formats.native.nexmon import read_nexmon
 from pkg_emulator.traces.formats.spreadsheets import is_spreadsheet, sheet_text
@@ -123,6 +123,7 @@ def _read_text(label: str, text: str, encoding: str, absent: Collection[str], ta
     plain: Table | InputError
     try:
         plain = read_delimited(label, text, encoding, absent)
+        plain = from_edited_log(plain) or plain
         if _has_readable_signal(plain, absent) and not records.has_named_values(text):
             return plain
     except InputError as error:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from pkg_emulator.traces.formats.table import Column, Origin, Table
 from protocols.arrays import Mask, Reals
 
 _PACKET = re.compile(r'CSI_DATA"? *([,;\t|])([^\[\]\n]*)\[([-−\d ,;\t|]+)\]')
+_LIST = re.compile(r" *\[([-−\d ,;\t|]+)\] *")
 _HEADER = re.compile(r'^[ "]*type"? *([,;\t|])(.*)', re.IGNORECASE)
 _SEPARATORS = str.maketrans(",;|−", "   -")
 _CSI_TOOL = (
@@ -29,6 +31,7 @@ _ESP_CSI = (
 _ESP_CSI_C5 = "seq mac rssi rate noise_floor fft_gain agc_gain channel local_timestamp sig_len rx_state len first_word"
 _USUAL_FIELDS = [names.split() for names in (_CSI_TOOL, _ESP_CSI, _ESP_CSI_C5)]
 """Of the ESP32 CSI Tool and of Espressif's esp-csi. A log that begins after the board has started has no header."""
+_TELLING_FIELDS = {"sig_mode", "secondary_channel", "local_timestamp", "first_word", "rx_state"}
 _TWELVE_BITS = "of 12-bit values"
 _BINS = 64
 """Of the first training field, which every packet has."""
@@ -47,45 +50,72 @@ def is_esp32(text: str) -> bool:
 
 
 def read_esp32(label: str, text: str) -> Table:
-    """Packets of the commonest length are kept, and the first part of longer ones: it holds the same field."""
+    """The log as the board printed it."""
     lines = text.split("\n")
     packets = [_line(at, found) for at, line in enumerate(lines, 1) if (found := _PACKET.search(line))]
     width = Counter(len(packet.fields) for packet in packets).most_common(1)[0][0]
-    length = Counter(len(packet.values) for packet in packets).most_common(1)[0][0]
-    if length < 2:
-        raise InputError(f"{label}: the CSI in brackets is not a list of whole numbers")
-    require_within(label, length, MAX_COLUMNS, "values in a packet")
-    require_within(label, length * len(packets), MAX_ARRAY_VALUES, "values")
-    sound = [packet for packet in packets if len(packet.fields) == width and len(packet.values) >= length]
-    if not sound:
-        raise InputError(f"{label} has no whole line of CSI_DATA")
+    packets = [packet for packet in packets if len(packet.fields) == width]
 
     headers = [_cells(found[2], found[1]) for line in lines[:200] if (found := _HEADER.match(line))]
     known = [header[:width] for header in headers if len(header) > width] + _USUAL_FIELDS
     names = next((names for names in known if len(names) == width), [""] * width)
-    origin = Origin(label, np.array([packet.number for packet in sound]))
-    columns = [Column(origin, 0, "type", ["CSI_DATA"] * len(sound))]
-    columns += [Column(origin, 1 + k, name, [packet.fields[k] for packet in sound]) for k, name in enumerate(names)]
-    fields = {column.name.lower(): column for column in columns}
+    origin = Origin(label, np.array([packet.number for packet in packets]))
+    columns = [Column(origin, 0, "type", ["CSI_DATA"] * len(packets))]
+    columns += [Column(origin, 1 + k, name, [packet.fields[k] for packet in packets]) for k, name in enumerate(names)]
+    line_count = sum(bool(line.strip()) for line in lines) - len(headers)
+    return _with_packets(Table(origin, tuple(columns), ""), [packet.values for packet in packets], line_count)
 
-    csi, form = _decoded(label, np.array([packet.values[:length] for packet in sound]))
-    if csi.shape[1] >= _BINS or _is_set(fields.get("first_word")).any():
+
+def from_edited_log(table: Table) -> Table | None:
+    """If `table` is such a log with its columns moved or dropped, as by a spreadsheet: the log."""
+    lists = [
+        column
+        for column in table.columns
+        if isinstance(column.data, list) and any(map(_LIST.fullmatch, column.data[:10]))
+    ]
+    if len(lists) != 1 or not _TELLING_FIELDS.intersection(column.name.lower() for column in table.columns):
+        return None
+    others = [column for column in table.columns if column is not lists[0]]
+    fields = replace(table, columns=tuple(replace(column, number=k) for k, column in enumerate(others)))
+    found = [_LIST.fullmatch(str(cell)) for cell in lists[0].data]
+    return _with_packets(fields, [_numbers(each[1] if each else "") for each in found], table.rows)
+
+
+def _with_packets(fields: Table, packets: list[Bytes], line_count: int) -> Table:
+    """Packets of the commonest length are kept, and the first part of longer ones: it holds the same field."""
+    label = fields.label
+    lengths = np.array([len(values) for values in packets])
+    length = int(np.bincount(lengths).argmax())
+    if length < 2:
+        raise InputError(f"{label}: the CSI in brackets is not a list of whole numbers")
+    require_within(label, length, MAX_COLUMNS, "values in a packet")
+    require_within(label, length * len(packets), MAX_ARRAY_VALUES, "values")
+    sound = np.flatnonzero(lengths >= length)
+    fields = fields.with_rows(sound)
+    by_name = {column.name.lower(): column for column in fields.columns}
+
+    csi, form = _decoded(label, np.array([packets[row][:length] for row in sound]))
+    if csi.shape[1] >= _BINS or _is_set(by_name.get("first_word")).any():
         csi[:, : 1 if form.endswith(_TWELVE_BITS) else 2] = 0  # the chip overwrites the first four bytes
     if csi.shape[1] >= _BINS:
-        _put_in_order(csi[:, :_BINS], fields.get("secondary_channel"))
-    remarks = []
-    if (skipped := sum(bool(line.strip()) for line in lines) - len(sound) - len(headers)) > 0:
+        _put_in_order(csi[:, :_BINS], by_name.get("secondary_channel"))
+    remarks = list(fields.remarks)
+    if (skipped := line_count - len(sound)) > 0:
         remarks.append(f"Skipped {skipped:,} line(s) of {label} that are cut, damaged or hold no CSI.")
-    return with_csi(Table(origin, tuple(columns), form, tuple(remarks)), csi)
+    return with_csi(replace(fields, form=form, remarks=tuple(remarks)), csi)
 
 
 def _line(at: int, found: re.Match[str]) -> _Line:
     separator, head, body = found.groups()
-    fields = _cells(head.rstrip(' "').removesuffix(separator), separator)
+    return _Line(at, _cells(head.rstrip(' "').removesuffix(separator), separator), _numbers(body))
+
+
+def _numbers(text: str) -> Bytes:
+    """Those between the brackets; none if one is damaged."""
     try:
-        return _Line(at, fields, np.array(body.translate(_SEPARATORS).split(), np.int16))
+        return np.array(text.translate(_SEPARATORS).split(), np.int16)
     except (ValueError, OverflowError):
-        return _Line(at, fields, np.empty(0, np.int16))
+        return np.empty(0, np.int16)
 
 
 def _cells(text: str, separator: str) -> list[str]:
