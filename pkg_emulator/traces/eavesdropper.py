@@ -9,9 +9,9 @@ from pkg_emulator.errors import InputError
 from pkg_emulator.scenario.settings import Trace
 from pkg_emulator.traces.formats.cells import Samples
 from pkg_emulator.traces.load import Trace as Loaded
-from pkg_emulator.traces.other_domains import magnitudes_from_products
+from pkg_emulator.traces.other_domains import as_amplitudes, magnitudes_from_products
 from pkg_emulator.traces.treatment import as_columns, side_by_side, treat, window_mean
-from protocols.arrays import Ints, Reals
+from protocols.arrays import Complex, Ints, Reals
 from protocols.parts import fault
 from protocols.preprocessing.interface import Preprocessor, changes_values, preprocess
 from protocols.preprocessing.standard import WithoutRadioErrors
@@ -22,6 +22,7 @@ from protocols.secrecy.estimated.stream_predictor import SideInformation
 
 _DRIFT_REACH = 32
 _MOST_FOLLOWED = 64
+_COLUMNS_A_DOMAIN = 8
 _STRETCH, _SLIP = 128, 32
 """Her shift is found anew for each stretch of samples, at most this far from the last one's."""
 _BEYOND_CHANCE_NEARBY = 4.5
@@ -88,13 +89,27 @@ def _estimates_of(alice: Samples, records: list[Samples]) -> list[Samples]:
     width = alice.shape[1]
     blocks = [heard[:, first : first + width] for first in range(0, heard.shape[1] - width + 1, width)]
     found = [matched_by_packet(block, alice) for block in blocks]
-    if np.iscomplexobj(heard) and heard.shape[1] > 1:
-        for record in [heard, *blocks] if len(blocks) > 1 else [heard]:
-            found.append(magnitudes_from_products(record.astype(complex), alice))
-        if np.iscomplexobj(alice) and width > 1:
-            for transform in (np.fft.fft, np.fft.ifft):
-                found += [matched_by_packet(transform(block, width), alice) for block in blocks or [heard]]
+    if heard.shape[1] > 1 and (np.iscomplexobj(heard) or width > 1):
+        whole = side_by_side(records)
+        parts = np.hsplit(whole[:, : len(blocks) * width], len(blocks)) if len(blocks) > 1 and width > 1 else []
+        for record in whole, *parts:
+            if not np.isnan(record).all():
+                readings = [_in_step(reading, alice) for reading in as_amplitudes(record)]
+                found.append(magnitudes_from_products(readings, alice))
+    if np.iscomplexobj(heard) and np.iscomplexobj(alice) and width > 1:
+        for transform in (np.fft.fft, np.fft.ifft):
+            found += [matched_by_packet(transform(block, width), alice) for block in blocks or [heard]]
     return [estimate for estimate in found if estimate is not None]
+
+
+def _in_step(eve: Complex, alice: Samples) -> Complex:
+    """Her packets, each moved to the row of Alice's with which its magnitudes agree, in frequency or in delay."""
+    middle = alice[:, alice.shape[1] // 2]
+    step = 1 + eve.shape[1] // _COLUMNS_A_DOMAIN
+    sizes = [np.linalg.norm(eve, axis=1, keepdims=True), np.abs(eve[:, ::step]), np.abs(np.fft.fft(eve)[:, ::step])]
+    rows = np.arange(len(eve)) + _shifts(np.abs(middle) if np.iscomplexobj(middle) else middle.real, np.hstack(sizes))
+    is_there = (rows >= 0) & (rows < len(eve))
+    return np.asarray(eve[rows % len(eve)] * is_there[:, None])
 
 
 def _without_gaps(record: Samples) -> Samples:

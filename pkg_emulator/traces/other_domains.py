@@ -1,80 +1,122 @@
-"""An Eve who logs the channel in another form: its impulse response, other subcarriers, or the paths that add up to it.
+"""An Eve who logs the channel in another form: its impulse response, other subcarriers, decibels, or I and Q apart.
 
 Alice's CSI is then a linear map of Eve's, h = M·e, but for each radio's own phase. Those phases hide the map from a
 linear fit. They cancel in a power, |h|² = Σᵢⱼ mᵢ·mⱼ*·eᵢ·eⱼ*, which is linear in the products of Eve's values.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from pkg_emulator.traces.formats.cells import Samples
 from protocols.arrays import Complex, Reals
 from protocols.gaussian import principal_axes
-from protocols.preprocessing.blind import sample_covariance
+from protocols.preprocessing.blind import UNITS, sample_covariance
 
 _ROWS_A_WEIGHT = 4
 _MOST_FITTED_ROWS = 8192
+_MOST_FEATURES = 600
 _RANKS = (2, 4, 6, 8, 12, 16, 24)
 """How many principal components of her record are tried."""
 _LEAST_EXPLAINED = 0.02
+_RIDGE = 1e-12
 
 
-def magnitudes_from_products(eve: Complex, alice: Samples) -> Reals | None:
-    """Eve's estimate of Alice's magnitudes, in Alice's unit; `None` where her record explains next to nothing.
+def as_amplitudes(record: Samples) -> list[Complex]:
+    """Each way to read a record, (packets, columns), as complex amplitudes. A packet that she lacks becomes zeros.
 
-    `eve` is (packets, any columns) without gaps, and `alice` is (packets, subcarriers).
+    Real numbers may be amplitudes, powers or decibels, or I and Q: in turns, or one half after the other.
+    """
+    if np.iscomplexobj(record):
+        return [np.nan_to_num(record).astype(complex)]
+    is_heard = ~np.isnan(record)
+    values = np.where(is_heard, record.real, np.nanmin(record.real))
+    readings = [values, UNITS["from dB to amplitude"](values)]
+    if values.min() >= 0:
+        readings.append(np.sqrt(values))
+    found = [(reading * is_heard).astype(complex) for reading in readings]
+    half, is_odd = divmod(values.shape[1], 2)
+    if values.min() < 0 < values.max() and not is_odd:
+        parts = found[0]
+        found += [parts[:, 0::2] + 1j * parts[:, 1::2], parts[:, :half] + 1j * parts[:, half:]]
+    return found
+
+
+def magnitudes_from_products(readings: list[Complex], alice: Samples) -> Reals | None:
+    """Eve's best estimate of Alice's magnitudes, in Alice's unit; `None` where she explains next to nothing.
+
+    `readings` are those of `as_amplitudes`, and `alice` is (packets, subcarriers).
     """
     in_decibels = not np.iscomplexobj(alice) and bool(alice.real.min() < 0)
     peak = float(alice.real.max())
     powers = 10 ** ((alice.real - peak) / 10) if in_decibels else np.abs(alice) ** 2
-    eve = eve / (np.abs(eve).max() + 1e-300)
-    her_level, our_level = (table.mean(axis=1, keepdims=True) + 1e-300 for table in (np.abs(eve) ** 2, powers))
-    ways = [(eve, powers, np.ones_like(her_level))]
-    if alice.shape[1] > 2:  # each radio may add a gain too
-        ways.append((eve / np.sqrt(her_level), powers / our_level, her_level * our_level.mean() / her_level.mean()))
-
     best, least_left = None, 1 - _LEAST_EXPLAINED
-    for hers, target, level in ways:
-        for features in _products(hers):
-            weights, left = _fit(features, target)
+    for reading in readings:
+        for estimate, left in _fitted_powers(reading, powers):
             if left < least_left:
-                best, least_left = features @ weights * level, left
+                best, least_left = estimate, left
     if best is None:
         return None
     best = best.clip(1e-4 * powers.mean())
     return np.asarray(10 * np.log10(best) + peak if in_decibels else np.sqrt(best))
 
 
-def _products(eve: Complex) -> Iterator[Reals]:
-    """Tables of real features, with a constant among them, that are few enough to be fitted.
+def _fitted_powers(eve: Complex, powers: Reals) -> Iterator[tuple[Reals, float]]:
+    """Fits of Alice's `powers`, each with the share of the variance that it leaves. The second allows for gains."""
+    heard = np.flatnonzero(eve.any(axis=1))
+    fitted = heard[:: 1 + len(heard) // _MOST_FITTED_ROWS]
+    if len(fitted) < 8 * _ROWS_A_WEIGHT:
+        return
+    eve = eve / np.abs(eve).max()
+    her_level = np.mean(np.abs(eve) ** 2, axis=1, keepdims=True) + 1e-300
+    our_level = powers.mean(axis=1, keepdims=True) + 1e-300
+    ways = [(eve, powers, np.ones_like(her_level))]
+    if powers.shape[1] > 2:
+        ways.append((eve / np.sqrt(her_level), powers / our_level, her_level * our_level.mean() / her_level.mean()))
 
-    The products of the strongest components serve for any map. The powers on a fine grid serve for a Fourier
-    transform of any length, however many paths there are.
+    for hers, target, level in ways:
+        fits = [(features, *_fit(features(hers[fitted]), target[fitted])) for features in _feature_maps(hers[fitted])]
+        features, weights, left = min(fits, key=lambda fit: fit[2])
+        pieces = np.array_split(hers, 1 + len(hers) // _MOST_FITTED_ROWS)
+        yield np.vstack([weights[0] + features(piece) @ weights[1:] for piece in pieces]) * level, left
+
+
+def _feature_maps(eve: Complex) -> Iterator[Callable[[Complex], Reals]]:
+    """Functions that give real features of each packet, few enough to be fitted on the packets of `eve`.
+
+    The products of the strongest components serve for any linear map. However many paths there are, her own powers
+    serve for another unit, and the powers on a fine grid for a Fourier transform of any length.
     """
     rows, columns = eve.shape
-    most_features = min(rows, _MOST_FITTED_ROWS) // _ROWS_A_WEIGHT
-    constant = np.ones((rows, 1))
-    _, axes = principal_axes(sample_covariance(eve[:: 1 + rows // _MOST_FITTED_ROWS]))
+    most_features = min(rows // _ROWS_A_WEIGHT, _MOST_FEATURES)
+    _, axes = principal_axes(sample_covariance(eve))
     for rank in sorted({min(rank, columns) for rank in _RANKS}):
-        if rank**2 <= most_features and rows * rank**2 <= 2**25:
-            components = eve @ axes[:, :rank].conj()
-            first, second = np.triu_indices(rank, 1)
-            crossed = components[:, first] * components[:, second].conj()
-            yield np.hstack([constant, np.abs(components) ** 2, crossed.real, crossed.imag])
+        if rank**2 <= most_features:
+            yield partial(_products, axes[:, :rank])
+    if columns <= most_features:
+        yield lambda packets: np.abs(packets) ** 2
     if 2 * columns <= most_features:
-        yield np.hstack([constant, np.abs(np.fft.fft(eve, 2 * columns)) ** 2])
+        yield lambda packets: np.abs(np.fft.fft(packets, 2 * columns)) ** 2
+
+
+def _products(axes: Samples, packets: Complex) -> Reals:
+    """Of every two components along the `axes`, (columns, components)."""
+    components = packets @ axes.conj()
+    first, second = np.triu_indices(axes.shape[1], 1)
+    crossed = components[:, first] * components[:, second].conj()
+    return np.hstack([np.abs(components) ** 2, crossed.real, crossed.imag])
 
 
 def _fit(features: Reals, target: Reals) -> tuple[Reals, float]:
-    """The least-squares weights, and the share of the variance that they would leave in new rows.
+    """The least-squares weights, the constant's first, and the share of the variance that they would leave in new rows.
 
     That share is the fit's own, divided by (1 − weights/rows)²: generalised cross-validation.
     """
-    some = slice(None, None, 1 + len(features) // _MOST_FITTED_ROWS)
-    design, wanted = features[some], target[some]
+    design = np.column_stack([np.ones(len(features)), features])
     sizes = np.linalg.norm(design, axis=0) + 1e-300
-    design = design / sizes
-    weights = np.linalg.lstsq(design.T @ design, design.T @ wanted, rcond=1e-13)[0]
-    left = np.mean((wanted - design @ weights) ** 2) / (wanted.var(axis=0).mean() + 1e-300)
+    design /= sizes
+    gram = design.T @ design + _RIDGE * np.eye(len(sizes))
+    weights = np.linalg.solve(gram, design.T @ target)
+    left = np.mean((target - design @ weights) ** 2) / (target.var(axis=0).mean() + 1e-300)
     return weights / sizes[:, None], float(left / (1 - design.shape[1] / len(design)) ** 2)
