@@ -1,8 +1,9 @@
 """A link of which the parties know nothing but their own samples. What they disclose to learn more is charged."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -111,21 +112,20 @@ class MeasuredCalibration(Calibration):
         own = real_columns(table[:, column])
         scores = samples.reshape(own.shape[1], -1).T
         fit = yield from compare_signs(is_reference, samples)
-        if self.auto_bits is not None or self.quantizer.bits > 1:
-            fit = yield from refine(is_reference, samples, fit)
-
         predictors = {}
-        may_drop = self.decorrelate and bool(self._kept)
         if is_reference:
             earlier = np.ascontiguousarray(table[:, [kept.column for kept in self._kept]]).view(float)
             predictors = self._predictors(own, scores, earlier)
-        if self.auto_bits is None and not may_drop:
-            bits = self.quantizer.bits
-        elif is_reference:
-            bits = self._best_bits(scores, fit, _last(predictors), may_drop)
-            yield Message.of_number("bits a sample", bits, 4)
-        else:
-            bits = (yield None).number
+
+        may_drop = self.decorrelate and bool(self._kept)
+        choose = partial(self._best_bits, scores, _last(predictors), may_drop) if is_reference else None
+        bits = yield from self._agree_on_bits(choose, fit, may_drop)
+        if bits > 1:  # fine cells need a closer look at the errors, which signs would pay for in vain
+            refined = yield from refine(is_reference, samples, fit)
+            if refined.angle != fit.angle:
+                bits = yield from self._agree_on_bits(choose, refined, may_drop)
+            if bits > 1:
+                fit = refined
         if not bits:
             return None
 
@@ -231,7 +231,17 @@ class MeasuredCalibration(Calibration):
             self._resolutions[most_bits] = Resolution(self.quantizer, most_bits, counted_entropy)
         return self._resolutions[most_bits]
 
-    def _best_bits(self, scores: Reals, fit: Fit, predictor: Predictor, may_drop: bool) -> int:
+    def _agree_on_bits(self, choose: Callable[[Fit], int] | None, fit: Fit, may_drop: bool) -> Dialogue[int]:
+        """The bits of each sample; 0 drops the stream. Only the reference party can `choose`."""
+        if self.auto_bits is None and not may_drop:
+            return self.quantizer.bits
+        if choose is None:
+            return (yield None).number
+        bits = choose(fit)
+        yield Message.of_number("bits a sample", bits, 4)
+        return bits
+
+    def _best_bits(self, scores: Reals, predictor: Predictor, may_drop: bool, fit: Fit) -> int:
         """The bits of each sample that promise the longest key; 0 drops the stream."""
         expected = forecast(scores, scores, self._eve_scores(), np.ones(len(scores), bool), predictor)
         source = source_with(fit.correlation, float(np.mean(expected.deviations[0] ** 2)) * self._secret_share)

@@ -58,7 +58,7 @@ def estimated_account(
 
     `ceiling` is in bits a sample. `held` is the most that all the bits can hold: what the first deduction
     leaves beyond it is false, and comes off the later ones too. If the losses are those of so many
-    `equal_streams` in a row, each stream's loss fluctuates about a mean of its own.
+    `equal_streams` in a row, each stream has its own margin, and its loss fluctuates about a mean of its own.
     """
     raw_bits = sum(stream.bits.size for stream in streams)
     samples = sum(len(stream.samples) for stream in streams)
@@ -70,9 +70,11 @@ def estimated_account(
         steps["beyond what the channel holds" if ceiling else "memory between probes"] = ceiling * samples
     entropy = min(steps.values())
 
-    counted = samples * counted_entropy(entropy / max(samples, 1))
-    steps["margin for better predictors"] = counted
     by_stream = least_loss.reshape(equal_streams, -1)
+    samples_each = max(samples, 1) / equal_streams
+    entropies = entropy * by_stream.sum(axis=1) / (least_loss.sum() + 1e-300)
+    counted = sum(samples_each * counted_entropy(float(bits) / samples_each) for bits in entropies)
+    steps["margin for better predictors"] = counted
     variance = by_stream.var(axis=1).sum() * by_stream.shape[1]  # each surprise is new given the past, so they add
     fluctuation = math.sqrt(-2 * math.log(epsilon) * variance)
     hashing = 2 * log_inverse_share(epsilon, raw_bits)
