@@ -5,28 +5,30 @@ public random signs. The follower forms the same sums of his. With samples a and
 
     E{(Σ s·a − Σ s·b)²} / n = 2·(1 − r),
 
-so a dozen sums show 1 − r roughly, over the whole record. They do this for each way to read the records.
+so a dozen sums show 1 − r roughly, over the whole record. They do this for each way to read the records, and the
+follower asks for another dozen until one way is clearly the best.
 """
 
 import math
 
 import numpy as np
 
-from protocols.arrays import Reals, Samples
+from protocols.arrays import Bits, Reals, Samples
 from protocols.messages import Dialogue, Message
 from protocols.preprocessing.interface import preprocess
 from protocols.preprocessing.standard import WithoutRadioErrors
 from protocols.secrecy.estimated.series import real_columns
 
-_FEWEST_SUMS, _MOST_SUMS = 12, 48
-_ROWS_A_SUM = 1000
+_SUMS_A_ROUND, _MOST_ROUNDS = 12, 5
 _MOST_VALUES = 200_000
 _BITS, _STEP = 5, 1 / 8
 """Each sum is rounded to this step, and sent modulo 32 steps."""
 _FAR_BETTER = 0.5
 """Dropping the phase or the gain loses what the channel's own would give, so it must cut 1 − r to this share."""
-_GOOD_ENOUGH = 0.005
-"""With 1 − r below this, the rounded sums cannot show anything far better."""
+_RESOLUTION = 0.002
+"""The rounded sums cannot tell values of 1 − r apart that are smaller than this."""
+_CLEARLY = 2.0
+"""In standard errors."""
 
 
 def agree_on_remedy(is_reference: bool, record: Samples, keep_phase: bool) -> Dialogue[WithoutRadioErrors | None]:
@@ -41,40 +43,58 @@ def agree_on_remedy(is_reference: bool, record: Samples, keep_phase: bool) -> Di
     if len(remedies) == 1:
         return remedies[0]
 
-    best, least = remedies[0], math.inf
-    for remedy in remedies:
-        sums = _signed_sums(record if remedy is None else preprocess(remedy, record))
+    tables = [_unit_vector(record if remedy is None else preprocess(remedy, record)) for remedy in remedies]
+    left = list(range(len(remedies)))
+    disagreements: dict[int, list[Reals]] = {number: [] for number in left}
+    for round_number in range(1, _MOST_ROUNDS + 1):
+        sums = np.array([_signed_sums(tables[number], round_number) for number in left])
         if is_reference:
-            digits = np.rint(sums / _STEP).astype(np.int64)[:, None] >> np.arange(_BITS) & 1
-            yield Message.of("signed sums", digits)
-            is_better, is_enough = (yield None).bits
+            yield Message.of("signed sums", np.rint(sums / _STEP).astype(np.int64)[..., None] >> np.arange(_BITS) & 1)
+            stays = (yield None).bits
         else:
-            theirs = (yield None).bits.reshape(-1, _BITS) @ (1 << np.arange(_BITS)) * _STEP
-            disagreement = min(_disagreement(theirs, sums), _disagreement(theirs, -sums))
-            is_better, is_enough = disagreement < _FAR_BETTER * least, disagreement < _GOOD_ENOUGH
-            least = disagreement if is_better else least
-            yield Message.of("agreement", [is_better, is_enough])
-        if is_better:
-            best = remedy
-        if is_enough:
+            theirs = (yield None).bits.reshape(*sums.shape, _BITS) @ (1 << np.arange(_BITS)) * _STEP
+            for number, hers, his in zip(left, theirs, sums, strict=True):
+                disagreements[number].append(min(_halved_squares(hers, his), _halved_squares(hers, -his), key=np.sum))
+            found = np.array([np.concatenate(disagreements[number]) / _FAR_BETTER**number for number in left])
+            stays = _may_be_best(found, must_decide=round_number == _MOST_ROUNDS)
+            yield Message.of("agreement", stays)
+        left = [number for number, is_left in zip(left, stays, strict=True) if is_left]
+        if len(left) == 1:
             break
-    return best
+    return remedies[left[0]]
 
 
-def _signed_sums(values: Samples) -> Reals:
-    """Each is about N(0, 1). The signs are public."""
+def _unit_vector(values: Samples) -> Reals:
+    """The real values of a record, or of rows from all over it, without their means and with a norm of 1."""
     table = real_columns(values[:: 1 + values.size // _MOST_VALUES])
     table = table - table[0]
-    table = (table - table.mean(axis=0)).ravel()
-    table /= np.abs(table).max() + 1e-300
-    table /= np.linalg.norm(table) + 1e-300
-    count = int(np.clip(len(values) // _ROWS_A_SUM, _FEWEST_SUMS, _MOST_SUMS))
-    rng = np.random.default_rng(len(values))
-    return np.array([table @ rng.choice([-1.0, 1.0], len(table)) for _ in range(count)])
+    vector = (table - table.mean(axis=0)).ravel()
+    vector /= np.abs(vector).max() + 1e-300
+    return np.asarray(vector / (np.linalg.norm(vector) + 1e-300))
 
 
-def _disagreement(theirs: Reals, own: Reals) -> float:
-    """An estimate of 1 − r. `theirs` is known only modulo a period."""
+def _signed_sums(vector: Reals, round_number: int) -> Reals:
+    """Each is about N(0, 1). The signs are public."""
+    rng = np.random.default_rng([len(vector), round_number])
+    return np.array([vector @ rng.choice([-1.0, 1.0], len(vector)) for _ in range(_SUMS_A_ROUND)])
+
+
+def _halved_squares(theirs: Reals, own: Reals) -> Reals:
+    """Each is a rough estimate of 1 − r. `theirs` is known only modulo a period."""
     period = _STEP * 2**_BITS
     differences = (theirs - own + period / 2) % period - period / 2
-    return float(np.mean(differences**2) / 2)
+    return np.asarray(differences**2 / 2 + _RESOLUTION)
+
+
+def _may_be_best(disagreements: Reals, must_decide: bool) -> Bits:
+    """For each row of (ways, sums): 0 if its mean is clearly above the least one.
+
+    Two ways that meet the same noise have like errors in each sum, so they are compared sum by sum.
+    """
+    means = disagreements.mean(axis=1)
+    best = int(means.argmin())
+    shapes = disagreements / means[:, None]
+    standard_errors = (shapes - shapes[best]).std(axis=1, ddof=1) / math.sqrt(shapes.shape[1])
+    stays = np.log(means / means[best]) < _CLEARLY * standard_errors * (not must_decide)
+    stays[best] = True
+    return np.asarray(stays, np.uint8)
