@@ -18,6 +18,8 @@ _SHARE_BITS = 4
 """Beyond those that number the cells."""
 _MOST_SIGNS = 2048
 _ENOUGH_ERRORS = 10
+_GOOD_LINK = 0.25
+"""An angle. On a worse link the follower learns the rest as he decodes, at no cost."""
 _ANGLE_SPREADS = (0.3, 0.8)
 """How far a stream's ln(angle) may lie from what white noise implies; the signs choose among these."""
 _SHIFT_EVIDENCE = 5.0
@@ -83,7 +85,8 @@ def refine(is_reference: bool, samples: Reals, fit: Fit) -> Dialogue[Fit]:
     Each is disclosed modulo a period that is many times the error which the signs suggest.
     """
     some = _chosen(samples, _MOST_SIGNS)
-    if len(some) * fit.angle / math.pi > _ENOUGH_ERRORS or len(some) < _FINE_SAMPLES:
+    sign_errors = len(some) * fit.angle / math.pi
+    if fit.angle > _GOOD_LINK or sign_errors > _ENOUGH_ERRORS or len(some) < _FINE_SAMPLES:
         return fit
     places, levels = np.arange(_FINE_BITS), 2**_FINE_BITS
     step = max(fit.angle, math.pi / len(some)) / 4  # the signs cannot show an angle below that of one error

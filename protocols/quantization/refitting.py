@@ -1,7 +1,8 @@
 """A follower who learns how the reference party's samples go with his own, from the bit planes that he has decoded.
 
 This discloses nothing. His model is U ~ N(mean, deviation²), or now and then three times as wide. The mean follows from
-his sample and its neighbours, and the deviation from his sample. Each fit is a few rounds of expectation-maximisation.
+his sample and its neighbours, and the deviation from his sample and from how much those near it vary. Each fit is a few
+rounds of expectation-maximisation.
 """
 
 import math
@@ -18,6 +19,7 @@ _WIDE = 3.0
 _ROUNDS, _MOST_FITTED = 8, 4700
 _ROWS_A_WEIGHT = 150
 _SCALES = (0.7, 1.0, 1.5, 2.5, 4.0)
+_WINDOW = 65
 _REACH = 6.0
 _STEPS = 256
 _Z = np.arange(2 * _REACH * _STEPS + 2) / _STEPS - _REACH
@@ -38,7 +40,8 @@ class Refitting:
         neighbours = [np.take(own, kept + lag, mode="clip") for lag in (1, -1, 2, -2)]
         terms = [np.ones_like(sample), sample, *neighbours[:2], sample**2, sample**3, *neighbours[2:]]
         self._terms = np.column_stack(terms[: max(2, len(sample) // _ROWS_A_WEIGHT)])
-        self._shapes = np.column_stack([terms[0], sample, sample**2][: 1 + 2 * (len(sample) > 4 * _ROWS_A_WEIGHT)])
+        shapes = [terms[0], sample, sample**2, _log_liveliness(own)[kept]]
+        self._shapes = np.column_stack(shapes if len(sample) > 4 * _ROWS_A_WEIGHT else shapes[:1])
         self._mean, self._deviation, self._wide_share = mean, np.full(len(mean), deviation), 0.03
 
     def __call__(self, plane: int, lower: Ints, which: slice) -> Reals:
@@ -93,6 +96,14 @@ class Refitting:
             stretch += np.linalg.lstsq(shapes, excess / 2)[0].clip(-0.2, 0.2)
         self._mean = self._mean + self._terms @ shift
         self._deviation = self._deviation * np.exp((self._shapes @ stretch).clip(-2, 3))
+
+
+def _log_liveliness(own: Reals) -> Reals:
+    """For each sample, ln of the r.m.s. step between the samples near it, less the mean of that."""
+    squared_steps = np.diff(own, prepend=own[:1]) ** 2
+    nearby = np.convolve(squared_steps, np.ones(_WINDOW) / _WINDOW)[_WINDOW // 2 :][: len(own)]
+    logs = np.log(nearby + 0.01 * squared_steps.mean() + 1e-300) / 2
+    return np.asarray(logs - logs.mean())
 
 
 @kernel

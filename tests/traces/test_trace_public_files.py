@@ -28,7 +28,6 @@ def agreement(first, second):
     [
         ("lora-indoor/*", 2000, 0.85, 0.167),
         ("lora-outdoor/*", 4000, 0.98, 0.039),
-        ("wifi/*", 1091, 0.82, 0.184),
         ("lorawan-car/*00_RSSI-data.csv", 498, 0.76, 0.327),
         ("lorawan-car/*LoRa*", 497, 0.76, 0.328),  # the gateway logged one packet twice
         ("skyglow-mobile/data_mobile*", 19_413, 0.99, 0.027),
@@ -42,6 +41,12 @@ def test_no_option_is_needed(pattern, pairs, correlation, bdr):
     found = agreement(trace.alice, trace.bob)
     assert (len(trace.alice), round(found[0], 2)) == (pairs, correlation)
     assert found[1] == pytest.approx(bdr, abs=0.0006)
+
+
+def test_logs_that_are_one_row_apart_are_shifted():
+    as_saved, shifted = load_trace(*files("wifi/*"), shift=0), load_trace(*files("wifi/*"))
+    assert agreement(as_saved.alice, as_saved.bob) == pytest.approx((0.82, 0.184), abs=0.005)
+    assert len(shifted.alice) == 1090 and agreement(shifted.alice, shifted.bob)[0] > 0.89
 
 
 def test_a_constant_signal_loads():
