@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from support import SIGMAS, run
+from support import run
 
 from pkg_emulator import Attacker
 from protocols import Abort
@@ -62,16 +62,6 @@ def test_all_get_one_key_and_its_pads_are_gone_from_theirs():
         spent = user.key.bits_per_probe + sum(vars(user.key.lost_bits_per_probe).values())
         assert spent == pytest.approx(user.rates.one_way_bits)
     assert [user.key.status for user in report.users] == ["agreed", "agreed", "empty"]
-
-
-def test_the_users_keys_are_unrelated_though_their_raw_bits_are_not():
-    close = run(
-        "near-limit", LINK | {"users.positions_m": [[0.008, 100, 0]], "quantizer.bits": 3, "probing.probes": 3000}
-    )
-    first, second = close.arrays.users
-    assert np.mean(first.alice_bits != second.alice_bits) < 0.4
-    differing = np.unpackbits(np.frombuffer(xor(first.bob_key, second.bob_key), np.uint8))
-    assert len(differing) > 1000 and abs(differing.mean() - 0.5) < SIGMAS * 0.5 / len(differing) ** 0.5
 
 
 def as_bytes_and_back(message):

@@ -83,7 +83,7 @@ def test_walkers_pay_for_each_other_in_a_line_of_their_own():
 @pytest.mark.parametrize(
     "case",
     [
-        {},
+        {"eve.attacker": "jamming", "eve.strength_db": -20},
         {"probing.beams": 2, "probing.patterns": 2, "beamforming.method": "aligned", "probing.probes": 1500},
         {"channel.subcarriers": 4, "probing.probes": 1500},
         {"channel.rician_ris_user_db": 0},
@@ -96,6 +96,7 @@ def test_users_in_one_place_get_nothing_and_cost_a_third_nothing(case):
     places = {"users.positions_m": [[3.0001, 42, 1.5], [3.5, 41, 1.5]], "probing.probes": PROBES}
     report = run("shadowed", places | {"ris.elements": [8, 8], "channel.snr_db": 22} | case)
     assert [user.key.status for user in report.users] == ["empty", "empty", "agreed"]
+    assert report.quantization.eve_bdr < 2 * report.quantization.bdr  # the audit's Eve has the neighbour's help
     third, arrays = report.users[2], report.arrays.users[2]
     assert sum(ledger(third).values()) == third.key.bits == 8 * len(arrays.bob_key) == report.total.bits
     assert arrays.alice_key == arrays.bob_key and third.audit.verdict != "compromised"
@@ -138,7 +139,7 @@ def test_too_many_users_are_refused_and_each_counts_towards_the_memory():
 
 
 def test_the_folder_has_each_key_and_none_of_an_earlier_run(tmp_path, capsys):
-    report = run("four-users", {"probing.probes": PROBES, "quantizer.bits": 1, "users.positions_m[2][0]": 5})
+    report = run("near-limit", beside_bob(1, 2, 3) | {"users.group_key": True, "probing.probes": 1000})
     report.save(tmp_path)
     files = {path.stem: path.read_bytes() for path in tmp_path.glob("*.key")}
     stored = json.loads((tmp_path / "report.json").read_text())
@@ -152,7 +153,7 @@ def test_the_folder_has_each_key_and_none_of_an_earlier_run(tmp_path, capsys):
         assert files.get(stem) == files.get(hers) and 8 * len(files.get(stem, b"")) == user["key"]["bits"]
         assert files[f"{stem}-group"] == files["alice-group"]
     assert 8 * len(files["alice-group"]) == stored["group_key"]["bits"] > 0
-    assert replay(tmp_path / "probes-user3.npz").trace.pairs == PROBES
+    assert replay(tmp_path / "probes-user3.npz").trace.pairs == 1000
 
     report.show()
     for view in (capsys.readouterr().out, (tmp_path / "report.html").read_text()):
