@@ -153,8 +153,7 @@ def _audit_of_the_rest(audit: data.Audit, pad_bits: int, bits: int) -> data.Audi
     """Eve is given the whole pad: the other users can work it out, and so can she if any of their keys is weak.
 
     That costs no more than its length. So a key that held still holds, and what was overclaimed stays in the rest.
+    The verdict stays even if nothing is left, since the pad was relied on.
     """
     justified = max(0, (audit.justified_bits or 0) - pad_bits)
-    if not bits:
-        return replace(audit, verdict="holds", justified_bits=justified, overclaimed_bits=0, reason=None)
     return replace(audit, justified_bits=justified, overclaimed_bits=max(0, bits - justified))

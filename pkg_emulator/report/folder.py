@@ -2,9 +2,9 @@
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -55,9 +55,10 @@ def save(report: ReportData, artifacts: Artifacts, path: str | os.PathLike[str])
     folder = Path(path)
     prepare(folder, artifacts.inputs)
     page = run_page(report, artifacts)
-    probes = (own.probes for own in (artifacts, *artifacts.further_users))
+    archives: dict[str, Mapping[str, Any]] = {"beamformers.npz": artifacts.beamformers}
+    archives |= zip(_PROBES, (own.probes for own in (artifacts, *artifacts.further_users)), strict=False)
     with replacing(folder, _OURS) as files:
-        for name, arrays in (("beamformers.npz", artifacts.beamformers), *zip(_PROBES, probes, strict=False)):
+        for name, arrays in archives.items():
             if arrays:
                 with files.open(name) as stream:
                     np.savez(stream, **arrays)

@@ -70,7 +70,7 @@ def _audits(report: ReportData) -> Iterator[Headline]:
 
     safe = []
     if holding:
-        safe.append(f"the key of {listed(holding)}" if doubts else "any pairwise key")
+        safe.append("any pairwise key" if report.total.verdict == "holds" else f"the key of {listed(holding)}")
     if group.bits and group.audit.verdict == "holds":
         safe.append("the group key")
     elif group.bits and (line := wording.audit_line(report, group.bits, group.audit)):
@@ -115,7 +115,7 @@ def table(report: ReportData) -> Table:
             "pad bits": _count(user.pad_bits or None),
             "key bits": "aborted" if user.key.status == "aborted" else _count(user.key.bits),
             "key rate": number(user.key.bits_per_probe),
-            "audit": user.audit.verdict if user.key.bits and user.audit.verdict else "-",
+            "audit": user.audit.verdict if user.agreed_bits and user.audit.verdict else "-",
         }
         for user in users
     ]

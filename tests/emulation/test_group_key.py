@@ -147,7 +147,7 @@ def test_one_compromised_pad_compromises_the_group_key_but_not_what_is_left_of_t
         assert audit.verdict == "compromised" and "User 3" in audit.reason
         assert audit.overclaimed_bits == min(known, report.group_key.bits) > 0
         assert (audit.overclaimed_bits == report.group_key.bits) == (place is wholly)
-        assert report.audit.verdict == "holds"
+        assert [user.audit.verdict for user in report.users] == ["holds", "holds", "compromised"]
         assert report.audit.justified_bits == pairwise.audit.justified_bits - report.group_key.bits - 64
 
 
