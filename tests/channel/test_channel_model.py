@@ -9,6 +9,7 @@ from support import SIGMAS, run
 from pkg_emulator import load_scenario
 from pkg_emulator.channel.kronecker.literal import LiteralSampler
 from pkg_emulator.channel.kronecker.shortcuts import BlockShortcut
+from pkg_emulator.channel.kronecker.side_information import _draw_hops, _draw_modes
 from pkg_emulator.channel.kronecker.surface import Surface
 from pkg_emulator.channel.scene import Aperture
 from pkg_emulator.pipeline.link_budget import link_budget
@@ -104,6 +105,22 @@ def test_samplers_agree_in_distribution_also_when_the_phases_change():
         assert stats.ks_2samp(*(figure(*pair) for pair in draws)).pvalue > 1e-4
     gaussian = stats.rayleigh(scale=np.sqrt(link.facts.signal_w / 2))
     assert stats.kstest(abs(draws[0][0]), gaussian.cdf).pvalue < 1e-10  # so the test can tell a mixture
+
+
+def test_hops_that_are_drawn_by_the_surfaces_modes_have_the_law_of_those_drawn_by_element():
+    pair = budget_of(SMALL).link.pair
+    moments = pair.moments("bob")
+    draws = [
+        each(pair, moments, moments.hops, moments.signals.names["bob"], 20_000) for each in (_draw_hops, _draw_modes)
+    ]
+    for figure in (
+        lambda overlaps, gain: overlaps[:, 0, 0].real,
+        lambda overlaps, gain: overlaps[:, 0, 1].real,
+        lambda overlaps, gain: abs(overlaps[:, 0, -1]),
+        lambda overlaps, gain: abs(gain),
+        lambda overlaps, gain: abs(gain) ** 2 / overlaps[:, 0, 0].real,
+    ):
+        assert stats.ks_2samp(*(figure(overlaps.values, gain[:, 0]) for overlaps, gain in draws)).pvalue > 1e-4
 
 
 @pytest.mark.parametrize("elements", [1, 2, 7, 200])

@@ -15,8 +15,6 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import minimum_filter1d
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from pkg_emulator.channel.fading.interface import Drifting, coherent_probes, spectral_density
 from pkg_emulator.channel.kronecker.cascade import cascade_of
@@ -125,6 +123,8 @@ def bin_table(pair: Pair, axes: Axes, proof: Proof, alice_is_reference: bool) ->
 
 def _least_within(values: Reals, reach: float, frequencies: Reals) -> Reals:
     """The least of `values`, which lie on a grid of the FFT's frequencies, within `reach` of each frequency."""
+    from scipy.ndimage import minimum_filter1d
+
     steps = min(math.ceil(reach * len(values)) + 1, len(values))
     least = minimum_filter1d(values, 2 * steps + 1, mode="wrap")
     return np.asarray(least[np.rint(frequencies * len(values)).astype(int)])
@@ -248,6 +248,8 @@ def _bins(fading: Drifting, probes: int, alice_delay: float, bob_delay: float) -
 
 def _largest_eigenvalue(transform: DopplerTransform, indices: Ints, variances: Reals, correlation: Reals) -> float:
     """Of the correlation matrix of these bins, by Lanczos's method, with a margin for its tolerance."""
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
     if len(indices) <= 2:
         return float(len(indices))
     probes, size = len(transform.window), fft.next_fast_len(len(correlation))

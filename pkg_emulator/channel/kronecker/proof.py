@@ -23,7 +23,6 @@ from protocols.arrays import Mask
 
 _QUIET, _LOUD = 0.02, 0.1
 """The cascade's charge as a share of the rate: too small to look for a better genie, and too large to accept."""
-_TRIAL_DRAWS = 1024
 _MOST_SIGNALS = 1600
 """On all subcarriers together. A genie who needs more is not tried."""
 _LOUD_CASCADE = (
@@ -74,10 +73,10 @@ def best_proof(pair: Pair, axes: Axes, alice_is_reference: bool, rate_bits: floa
         moments, energy = genie.moments()
         if genie.spans_subcarriers and len(moments.signals) * pair.scene.subcarriers.count > _MOST_SIGNALS:
             continue
-        proofs.append(proof_with(genie.draw(moments, _TRIAL_DRAWS), energy, genie))
+        proofs.append(proof_with(genie.draw(moments, is_trial=True), energy, genie))
 
     best = max(proofs, key=key_bits)
-    if best.genie is not None and len(best.side.weights) == _TRIAL_DRAWS and pair.plan.values * pair.plan.users == 1:
+    if best.genie is not None and not best.genie.spans_subcarriers and pair.plan.values * pair.plan.users == 1:
         best = proof_with(best.genie.draw(best.genie.moments()[0]), best.cascade_energy, best.genie)
     if is_loud():
         lost_share = _share_in_the_cascade(pair)
@@ -118,7 +117,8 @@ def _hops_to_reveal(pair: Pair, is_first: bool) -> Iterator[tuple[Mask, bool]]:
         yield ~mobile, False
     # A guard zone keeps her hops from telling her Bob's, so no genie may reveal those or their stand-ins.
     is_narrowband = pair.scene.subcarriers.count == 1
-    if not stands_in.any() and ((is_narrowband and not paths.is_papers_case) or paths.hop_mean.any()):
+    may_pay = pair.plan.values * pair.plan.users == 1 or not paths.is_papers_case
+    if not stands_in.any() and ((is_narrowband and may_pay) or paths.hop_mean.any()):
         yield mobile, False
     hidden = pair.is_users | stands_in
     if (mobile & ~hidden).any():

@@ -26,11 +26,15 @@ from pkg_emulator.channel.kronecker.paths import Field
 from pkg_emulator.channel.kronecker.signals import Signals, Uplinks
 from pkg_emulator.randomness import complex_normal, generator
 from protocols.arrays import Complex, Ints, Mask, Reals
-from protocols.gaussian import JointGaussian, diagonal, square_root
+from protocols.gaussian import JointGaussian, adjoint, diagonal, square_root
 
 _WORK = 4e9
 """About so many operations go into the draws of one mixture."""
 _FEWEST_DRAWS, _MOST_DRAWS, _MOST_DRAWS_OF_VECTORS = 32, 16384, 1024
+_TRIAL_DRAWS = 1024
+_FEWEST_DRAWS_OF_SCALARS = 512
+"""For the genie who is chosen, with one pilot each way. With fewer, the margin for the drawing takes much of the key."""
+_OPERATIONS_A_NORMAL = 50
 _VALUES_AT_ONCE = 2**20
 
 
@@ -128,8 +132,8 @@ class RevealedHops:
         moments, mask_share = sharing_masks(moments, diagonal(moments.cascade(hidden)), diagonal(gaussian))
         return moments, cascade_energy(pair, hidden) / mask_share
 
-    def draw(self, moments: Moments, most: int = _MOST_DRAWS) -> SideInformation:
-        """Up to `most` draws of the revealed hops. The first are the same whatever their number is."""
+    def draw(self, moments: Moments, is_trial: bool = False) -> SideInformation:
+        """Draws of the revealed hops. A trial, which only ranks the genies, may take just the first of them."""
         pair, revealed = self.pair, self.revealed
         if self.spans_subcarriers:
             revealed = np.append(
@@ -139,8 +143,13 @@ class RevealedHops:
         hidden = _hidden(moments.hops, revealed)
         rows, (terminals, elements) = moments.signals.names[self.reference], moments.mean_hops.shape
         signals = max(len(moments.signals), 2 * pair.paths.eves + 1)
-        count = min(most, _draw_count(pair, signals, pair.plan.shape[0] * terminals * elements**2))
-        overlaps, known_gain = _draw_hops(pair, moments, moments.hops - hidden, rows, count)
+        has_modes = pair.plan.shape[0] == 1 and pair.plan.schedule is None
+        has_modes &= not (moments.mean_hops.any() or moments.ris_taps.any())
+        per_hop = _OPERATIONS_A_NORMAL * len(pair.surface.powers) if has_modes else pair.plan.shape[0] * elements**2
+        count = _draw_count(pair, signals, terminals * per_hop, is_trial or self.spans_subcarriers)
+        count = min(count, _TRIAL_DRAWS) if is_trial else count
+        draw_hops = _draw_modes if has_modes else _draw_hops
+        overlaps, known_gain = draw_hops(pair, moments, moments.hops - hidden, rows, count)
 
         # The mean of the draws is known exactly, so they are scaled to it.
         sights = moments.overlaps(moments.mean_hops)
@@ -206,6 +215,30 @@ def _draw_hops(
     return Overlaps(overlaps[0].terminals, values), np.concatenate(known_gain)
 
 
+def _draw_modes(
+    pair: Pair, moments: Moments, known_covariance: Complex, rows: Ints, count: int
+) -> tuple[Overlaps, Complex]:
+    """`_draw_hops` for Rayleigh hops under one fixed pattern, at a cost that is linear in the RIS's size.
+
+    Fᵀ·Φ·F is symmetric, so it is U·diag(√μ)·Uᵀ with a unitary U (Takagi). Along these modes the hops are still white,
+    an overlap is Σ μ_i·a_i·b_i*, and a gain is Σ √μ_i·a_i·b_i.
+    """
+    rng, powers = generator(pair.seed, "the parties' model"), pair.surface.powers
+    is_random, terminals = diagonal(known_covariance) > 0, len(known_covariance)
+    size = np.sqrt(diagonal(known_covariance)[is_random])[:, None]
+    root = _root(known_covariance[np.ix_(is_random, is_random)], size)
+    step = max(1, _VALUES_AT_ONCE // (max(terminals, len(rows)) * (len(powers) + terminals)))
+    overlaps, known_gain = [], []
+    for first in range(0, count, step):
+        draws = min(step, count - first)
+        amplitudes = root @ complex_normal(rng, draws, len(root), len(powers))
+        overlaps.append((amplitudes * powers) @ adjoint(amplitudes))
+        known = np.zeros((draws, terminals, len(powers)), complex)
+        known[:, is_random] = amplitudes
+        known_gain.append(moments.through_ris(known, rows, np.sqrt(powers + 0j)[None]))
+    return Overlaps(np.flatnonzero(is_random), np.concatenate(overlaps)), np.concatenate(known_gain)
+
+
 def _root(covariance: Complex, size: Reals) -> Complex:
     """The Hermitian root; or that of the correlation matrix, scaled, where powers differ too much for float64."""
     if size.max(initial=1) < 1e3 * size.min(initial=1e300):
@@ -221,6 +254,8 @@ def _phases(pair: Pair, rng: np.random.Generator, count: int) -> Complex:
     return plan.schedule.sample(rng, count)
 
 
-def _draw_count(pair: Pair, signals: int, products: int) -> int:
-    most = _MOST_DRAWS if pair.plan.values * pair.plan.users == 1 else _MOST_DRAWS_OF_VECTORS
-    return int(np.clip(_WORK / (20 * signals**3 + 8 * products), _FEWEST_DRAWS, most))
+def _draw_count(pair: Pair, signals: int, products: int, may_be_few: bool = False) -> int:
+    affordable = _WORK / (20 * signals**3 + 8 * products)
+    if pair.plan.values * pair.plan.users > 1:
+        return int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS_OF_VECTORS))
+    return int(np.clip(affordable, _FEWEST_DRAWS if may_be_few else _FEWEST_DRAWS_OF_SCALARS, _MOST_DRAWS))

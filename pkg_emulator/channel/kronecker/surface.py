@@ -52,9 +52,12 @@ class Surface:
     def _gram(self) -> NDArray[Any]:
         phases = self.phases * np.exp(-1j * np.angle(self.phases[:1]))
         mixing = (self.factor.T * phases.real) @ self.factor
-        if np.abs(phases.imag).max(initial=0) > 1e-12:
-            mixing = mixing + 1j * ((self.factor.T * phases.imag) @ self.factor)
-        return np.asarray(mixing.conj().T @ mixing)
+        if np.abs(phases.imag).max(initial=0) <= 1e-12:
+            return np.asarray(mixing.T @ mixing)
+        # In real parts this is half the work: (A + jB)ᴴ·(A + jB) = AᵀA + BᵀB + j·(AᵀB − BᵀA).
+        quadrature = (self.factor.T * phases.imag) @ self.factor
+        cross = mixing.T @ quadrature
+        return np.asarray(mixing.T @ mixing + quadrature.T @ quadrature + 1j * (cross - cross.T))
 
     def scale_nodes(self) -> tuple[Reals, Reals]:
         """Values of s/E{s} and their weights, for integrating smooth functions of log s.
