@@ -14,6 +14,9 @@ import numpy as np
 from pkg_emulator.channel.schedules.rehearsal import PhaseLaw
 from protocols.arrays import Complex, Reals
 
+OWN_NOISE = 1e-9
+"""Two equal beams would give Alice the same estimate twice. This share of noise keeps their law regular."""
+
 
 class Pilot(NamedTuple):
     """One transmission."""

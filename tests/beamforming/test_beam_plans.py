@@ -62,9 +62,9 @@ class Shared(Channel):
 
 
 def test_the_learnt_objective_is_the_rate_of_the_training_draws():
-    """The measured rates are worked out in single precision."""
+    """The measured rates are worked out in single precision. Overlapping beams share Alice's noise."""
     statistics = statistics_of(scenario_of("own channel", {"channel": Shared, "eve.sensitivity_db": 3}))
-    w, v = starts(statistics, 2)[1]
+    w, v = skew_design(statistics)
     found = statistics.rates(w, v)
     for combined, expected in ((False, found.kgr_bits), (True, found.joint_bits)):
         assert PlanObjective(statistics, combined).bits(w, v) == pytest.approx(expected, rel=1e-4)

@@ -23,8 +23,8 @@ from pkg_emulator.beamforming.plans.learnt import LearntSignals
 from pkg_emulator.beamforming.plans.matrices import MatrixSignals
 from pkg_emulator.beamforming.plans.signals import PlanSignals
 from pkg_emulator.channel.drawn.learning import LearntStatistics
-from pkg_emulator.channel.kronecker.signals import OWN_NOISE
 from pkg_emulator.channel.kronecker.statistics import ChannelStatistics
+from pkg_emulator.channel.plan import OWN_NOISE
 from pkg_emulator.channel.statistics import Statistics
 from protocols.arrays import Complex, Ints, Reals
 from protocols.gaussian import adjoint, diagonal

@@ -112,7 +112,7 @@ class DrawnLink(Link):
 
     def _measure(self, signals: Complex) -> Measured:
         downlinks, uplinks = np.split(self._as_heard(signals)[..., 1:].swapaxes(1, 2), 2, axis=1)
-        return measure(signals[..., 0], np.concatenate([downlinks, uplinks], axis=2), self._noises_w)
+        return measure(signals[..., 0], np.concatenate([downlinks, uplinks], axis=2), self._noises_w, self.plan)
 
     @cached_property
     def _measured(self) -> Measured:

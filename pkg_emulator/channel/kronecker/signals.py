@@ -11,12 +11,9 @@ from enum import Enum, auto
 import numpy as np
 
 from pkg_emulator.channel.kronecker.paths import Paths
-from pkg_emulator.channel.plan import ProbePlan
+from pkg_emulator.channel.plan import OWN_NOISE, ProbePlan
 from protocols.arrays import Complex, Ints, Reals, Samples
 from protocols.gaussian import JointGaussian
-
-OWN_NOISE = 1e-9
-"""Two equal beams would give Alice the same estimate twice. This share of noise keeps their law regular."""
 
 
 class Uplinks(Enum):
