@@ -1,5 +1,8 @@
 """How well a series can be predicted from all its past, going by its spectrum."""
 
+from collections.abc import Callable
+from functools import lru_cache
+
 import numpy as np
 
 from protocols.arrays import Reals, Samples
@@ -21,17 +24,31 @@ def innovation_share(series: Samples) -> float:
 
 
 def least_log_error(values: Reals) -> Reals:
-    """For each column of `values`, (rows, columns): log₂ of the share of its variance that the best prediction leaves.
+    """For each column of (rows, columns): log₂ of the share of its variance that the best prediction leaves."""
+    return _least(lambda rows: _log_flatness(values[rows]), len(values))
 
-    A window over the whole record has the finest resolution, but sees only the middle. So overlapping quarters of the
-    record are judged too, and the lower result counts.
+
+def bits_still_to_gain(values: Reals, errors: Reals) -> float:
+    """For each row: what the best prediction of `values` would gain over one that leaves these `errors`."""
+
+    def log_ratio(rows: slice) -> Reals:
+        error_power, power = (_periodogram(table[rows]).mean(axis=0) for table in (errors, values))
+        return np.asarray(_log_flatness(values[rows]) - np.log2(error_power / power))
+
+    return float((-_least(log_ratio, len(values))).clip(0).sum() / 2)
+
+
+def _least(measure: Callable[[slice], Reals], rows: int) -> Reals:
+    """The lower of a measure over the whole record, and of its mean over overlapping quarters.
+
+    A window over the whole record has the finest resolution, but sees only the middle.
     """
-    whole = _log_flatness(values)
-    length = len(values) // 4
+    whole = measure(slice(None))
+    length = rows // 4
     if length < _SHORTEST_SEGMENT:
         return whole
-    starts = np.linspace(0, len(values) - length, _SEGMENTS).astype(np.int64)
-    quarters = np.mean([_log_flatness(values[start : start + length]) for start in starts], axis=0)
+    starts = np.linspace(0, rows - length, _SEGMENTS).astype(np.int64)
+    quarters = np.mean([measure(slice(start, start + length)) for start in starts], axis=0)
     return np.asarray(np.minimum(whole, quarters))
 
 
@@ -41,7 +58,15 @@ def _log_flatness(values: Reals) -> Reals:
     Both means come from one periodogram, so a stretch that is merely quiet does not pass for smooth. The logarithm of
     a periodogram is too low by Euler's constant, and a margin for chance is added.
     """
-    window = np.kaiser(len(values), _KAISER_BETA)[:, None]
-    powers = np.abs(np.fft.rfft(values * window, axis=0)) ** 2 + 1e-300
+    powers = _periodogram(values)
     flatness = np.log2(powers).mean(axis=0) - np.log2(powers.mean(axis=0))
     return np.asarray(flatness + np.euler_gamma / np.log(2) + 8 / np.sqrt(len(values)))
+
+
+def _periodogram(values: Reals) -> Reals:
+    return np.asarray(np.abs(np.fft.rfft(values * _window(len(values)), axis=0)) ** 2 + 1e-300)
+
+
+@lru_cache(maxsize=2)
+def _window(rows: int) -> Reals:
+    return np.kaiser(rows, _KAISER_BETA)[:, None]

@@ -21,7 +21,7 @@ from protocols.secrecy.estimated.series import (
     shifted,
     standardized,
 )
-from protocols.secrecy.estimated.spectrum import innovation_share, least_log_error
+from protocols.secrecy.estimated.spectrum import bits_still_to_gain, innovation_share, least_log_error
 from protocols.threads import thread_count
 
 _ROWS_A_WEIGHT = 40
@@ -187,9 +187,7 @@ def _beyond_the_lags(values: Reals, errors: Reals) -> float:
     A band-limited series keeps yielding to ever more lags. Szegő's formula gives the limit from the spectrum. And the
     better the prediction is already, the more a detail such as uneven noise can add, so part of its gain is set aside.
     """
-    limit = least_log_error(values)
-    still_to_gain = (_log_variance(errors) - limit).clip(0).sum() / 2
-    return float(still_to_gain) + _share_of_gain(limit)
+    return bits_still_to_gain(values, errors) + _share_of_gain(least_log_error(values))
 
 
 def _log_variance(errors: Reals) -> Reals:
