@@ -60,14 +60,14 @@ and a refusal names its cause. Besides:
   fading with a RIS, an `[assumed_eve]` who differs in more than her receiver, and any schedule but plain `random`."""
 
 
-def outcome(overrides: dict) -> str:
+def outcome(channel: dict, feature: dict) -> str:
     try:
-        report = emulate(load_scenario("shadowed", SMALL | overrides, [ROOT / "examples/my_channel.py"]))
+        report = emulate(load_scenario("shadowed", SMALL | channel | feature, [ROOT / "examples/my_channel.py"]))
     except InputError as refusal:
         if "cannot go with" not in str(refusal):
             raise
         return "refused"
-    if any("no effect on the channel" in note for note in report.notes):
+    if any("no effect on the channel" in note and key in note for note in report.notes for key in feature):
         return "does not apply"
     return {"bound": "**proved**", "estimate": "estimated"}[report.key.basis]
 
@@ -75,5 +75,5 @@ def outcome(overrides: dict) -> str:
 def coverage_page() -> str:
     rows = [f"| With | {' | '.join(CHANNELS)} |", "|---" * (1 + len(CHANNELS)) + "|"]
     for name, feature in FEATURES.items():
-        rows.append(f"| {name} | {' | '.join(outcome(channel | feature) for channel in CHANNELS.values())} |")
+        rows.append(f"| {name} | {' | '.join(outcome(channel, feature) for channel in CHANNELS.values())} |")
     return "\n\n".join([INTRODUCTION, "\n".join(rows), BESIDES]) + "\n"

@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+import runpy
 from functools import cached_property
 from pathlib import Path
 from typing import get_args
@@ -125,6 +126,7 @@ def scenarios_page() -> str:
 FILES = {
     DOCS / "api.md": api_page,
     DOCS / "scenarios.md": scenarios_page,
+    DOCS / "coverage.md": runpy.run_path(str(DOCS / "coverage_table.py"))["coverage_page"],
     DOCS.parent / "examples/tutorial.ipynb": notebook,
 }
 

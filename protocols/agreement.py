@@ -216,21 +216,6 @@ class Party:
         yield from self._paid("key confirmation", confirm(self.is_reference, self.bootstrap_key, key, pads))
         return key
 
-    @property
-    def leading(self) -> bool:
-        """Former name of `is_reference`, which pipeline/scoring.py still uses."""
-        return self.is_reference
-
-    @property
-    def plan(self) -> "Party":
-        """For `is_soft`."""
-        return self
-
-
-def is_soft(party: Party, streams: Sequence[Quantized]) -> bool:
-    """Former form of `Party.decodes_softly`, which pipeline/scoring.py still uses."""
-    return party.decodes_softly
-
 
 def _relabelled(stream: Quantized, expected: Expectation) -> Quantized:
     """With the labels that suit a follower whose error is as expected."""

@@ -95,11 +95,11 @@ class Source:
         arrays = wider.reference_variance, wider.follower_variance, wider.covariance, wider.known, wider.follower_known
         return Source(self.weights, *np.array(arrays) / (1 + power))
 
-    def score_table(self, leading: bool) -> tuple[Reals, Reals]:
+    def score_table(self, of_reference: bool) -> tuple[Reals, Reals]:
         """Values x of one party's sample, and their normal scores Φ⁻¹(F(x)), for linear interpolation."""
         from scipy.special import ndtr, ndtri
 
-        deviation = np.sqrt(self.reference_variance if leading else self.follower_variance)
+        deviation = np.sqrt(self.reference_variance if of_reference else self.follower_variance)
         if len(deviation) == 1:
             return np.array([-1e9, 0, 1e9]) * deviation, np.array([-1e9, 0, 1e9])
         positive = np.geomspace(1e-5, 12 * deviation.max(), 2000)

@@ -12,7 +12,6 @@ from pkg_emulator.report import data
 from pkg_emulator.report.nist_table import selected_tests
 from pkg_emulator.scenario.settings import Nist
 from pkg_emulator.simulation.agreement import Agreement
-from protocols.agreement import is_soft
 from protocols.arrays import Bits, Reals
 from protocols.quantization.cells import Cells
 from protocols.quantization.exchange import Quantized, all_bits
@@ -56,7 +55,7 @@ def quantization(agreement: Agreement, predicted: float | None, eve_bdr: float |
     if not streams:
         return data.Quantization()
     return data.Quantization(
-        reference="alice" if agreement.alice.leading else "bob",
+        reference="alice" if agreement.alice.is_reference else "bob",
         samples=sum(len(stream.samples) for stream in streams),
         streams=len(streams),
         bits_per_sample=max(stream.bits.shape[1] for stream in streams),
@@ -72,7 +71,7 @@ def reconciliation(agreement: Agreement) -> data.Reconciliation:
     transcript, reference, follower = agreement.transcript, agreement.reference.streams, agreement.follower.streams
     leak, entropy, soft = sum(sent.message.leaked_bits for sent in transcript), None, None
     if any(stream.bits.size for stream in reference) and agreement.follower.reconciled is not None:
-        entropy, soft = sum(map(_conditional_entropy, reference, follower)), is_soft(agreement.follower.plan, follower)
+        entropy, soft = sum(map(_conditional_entropy, reference, follower)), agreement.follower.decodes_softly
     return data.Reconciliation(
         decoding=None if soft is None else "soft" if soft else "hard",
         leaked_bits=leak,
@@ -86,7 +85,7 @@ def reconciliation(agreement: Agreement) -> data.Reconciliation:
 
 def _efficiency_over_bdr(agreement: Agreement) -> float | None:
     """As papers quote it: what the reference party sent to reconcile, over n·h(BDR)."""
-    streams, sender = agreement.reference.streams, "alice" if agreement.alice.leading else "bob"
+    streams, sender = agreement.reference.streams, "alice" if agreement.alice.is_reference else "bob"
     bdr = disagreement(streams, [stream.bits for stream in agreement.follower.streams])
     marks = [at for at, sent in enumerate(agreement.transcript) if sent.message.kind in LANDMARKS]
     if not bdr or bdr == 1 or not marks:

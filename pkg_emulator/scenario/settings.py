@@ -255,7 +255,7 @@ class Probing(Table):
     check_statistics: bool = _key(True, "Defence: compare the measured link with the expected one")
 
 
-class Link(Table):
+class PublicLink(Table):
     latency_ms: float = _key(1.0, "One-way delay of the public link", ge=0, le=1e7)
     loss: float = _key(0.0, "Share of its frames that is lost", ge=0, le=1)
 
@@ -320,7 +320,7 @@ class Settings(Table):
     hardware: Hardware = Field(default_factory=Hardware)
     beamforming: Beamforming = Field(default_factory=Beamforming)
     probing: Probing = Field(default_factory=Probing)
-    link: Link = Field(default_factory=Link)
+    link: PublicLink = Field(default_factory=PublicLink)
     preprocessing: Preprocessing = Field(default_factory=Preprocessing)
     quantizer: Quantization = Field(default_factory=Quantization)
     reconciliation: Reconciliation = Field(default_factory=Reconciliation)

@@ -148,7 +148,7 @@ class Regions(BlackBox):
         )
 
     @property
-    def atlas(self) -> DecisionRegions:
+    def decision_regions(self) -> DecisionRegions:
         """Former name of `decisions`, which secrecy/proved/bound.py still uses."""
         return self.decisions
 

@@ -26,7 +26,7 @@ def remembers(series: Complex) -> bool:
 
 
 def changes_since_last_period(gains: Complex) -> Complex | None:
-    """If the gains, (n, columns), run in a loop: from the second period on, what the period before does not foretell.
+    """If the gains, (n, columns), run in a loop: from the second period on, what the period before does not predict.
 
     A period may have a phase and a size of its own.
     """

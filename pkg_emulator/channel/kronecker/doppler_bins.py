@@ -157,9 +157,9 @@ def doppler_components(pair: Pair, axes: Axes, table: BinTable) -> Components:
     by_kind = np.split(np.argsort(kind_of.ravel(), kind="stable"), np.cumsum(np.bincount(kind_of.ravel()))[:-1])
     alice = 1 / np.sqrt(table.power_w["alice"])
     bob = np.exp(-1j * np.angle(table.cross_w)) / np.sqrt(table.power_w["bob"])
-    audible = [members for kind, members in zip(kinds, by_kind, strict=True) if -kind[0] >= faintest_db]
+    above_noise = [members for kind, members in zip(kinds, by_kind, strict=True) if -kind[0] >= faintest_db]
     return Components(
-        groups=[Group(table.places[members], alice[members], bob[members]) for members in audible],
+        groups=[Group(table.places[members], alice[members], bob[members]) for members in above_noise],
         across_pilots=axes.across_pilots,
         across_subcarriers=pair.scene.subcarriers.basis[:, : len(axes.gains)],
         across_time=table.bins.transform,

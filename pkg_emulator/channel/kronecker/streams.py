@@ -32,8 +32,8 @@ def components_of(pair: Pair, axes: Axes, proved: Columns, decorrelate: bool) ->
         snr_db = np.rint(10 * np.log10(signal_w / noise_w + 1e-300))
         lost_bits = np.floor(-proved.weights @ np.log2(proved.innovation))
         kinds, kind_of = np.unique(np.column_stack([-snr_db, lost_bits]), axis=0, return_inverse=True)
-        is_audible = -kinds[:, 0] >= min(10 * math.log10(FAINTEST_SNR), snr_db.max())
-        members = [np.flatnonzero(kind_of.ravel() == kind) for kind in np.flatnonzero(is_audible)]
+        is_above_noise = -kinds[:, 0] >= min(10 * math.log10(FAINTEST_SNR), snr_db.max())
+        members = [np.flatnonzero(kind_of.ravel() == kind) for kind in np.flatnonzero(is_above_noise)]
     alice, bob = (1 / np.sqrt(axes.power_w(party)) for party in ("alice", "bob"))
     return Components(
         groups=[Group(columns, alice[columns], bob[columns]) for columns in members],

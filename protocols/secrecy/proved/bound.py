@@ -163,4 +163,4 @@ def _caveats(tables: Sequence[Table], model: Model) -> tuple[str, ...]:
 
 def _follower_drops(table: Table) -> bool:
     """Whether he publishes a mask that depends on his samples."""
-    return table.confirmed is not None if isinstance(table, Cells) else bool(np.ptp(table.atlas.confirmed))
+    return table.confirmed is not None if isinstance(table, Cells) else bool(np.ptp(table.decision_regions.confirmed))

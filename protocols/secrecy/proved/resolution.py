@@ -100,7 +100,7 @@ class Resolution:
 
 
 class _Kind(NamedTuple):
-    """Streams whose SNR agrees within about 1.5 dB, and whose secret share does too, are given the same bits."""
+    """Streams whose SNR agrees within about 1.5 dB, and of which Eve knows about as much, are given the same bits."""
 
     snr_step: int
     secrecy_step: int
