@@ -30,9 +30,9 @@ def walker() -> None:
     }
     for name, eve in places.items():
         report = run("near-limit", walking | eve | {"probing.probes": 30_000, "beamforming.method": "aligned"})
-        key = report.key
+        key, rate = report.key, report.rates.one_way_bits
         print(
-            f"walker, Eve {name}: one-way rate {report.rates.one_way_bits:.2f}, key {key.bits_per_probe:.2f} ({key.basis})"
+            f"walker, Eve {name}: one-way rate {rate:.2f}, key {key.bits_per_probe:.2f} ({key.basis})"
         )
 
 

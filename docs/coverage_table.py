@@ -49,8 +49,8 @@ INTRODUCTION = """# What is proved
 
 Whether a key's length is a [proved bound or an estimate](security.md#bound-or-estimate), or the run is refused.
 `python docs/generate.py` fills this table by running each case."""
-BESIDES = """Two features together are no better than the worse of them. A report's `key.caveats` says why its length is an estimate,
-and a refusal names its cause. Besides:
+BESIDES = """Two features together are no better than the worse of them. A report's `key.caveats` says why its
+length is an estimate, and a refusal names its cause. Besides:
 
 - A replayed log is always an estimate, and so is any run in which the parties measure interference.
 - A proof gives way to an estimate where Eve hears [a strong cascade](proofs.md#the-bobriseve-cascade) through the RIS.

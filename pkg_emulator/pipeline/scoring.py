@@ -180,5 +180,5 @@ def key(agreement: Agreement, reconciled: data.Reconciliation, probes: int, outl
 
 def _why_empty(agreement: Agreement, account: Account, probes: int, outlook: Outlook) -> str:
     reference, follower = agreement.reference, agreement.follower
-    soft = is_soft(follower.plan, follower.streams)
+    soft = follower.decodes_softly
     return why_empty(EmptyKey(account, reference.ledger, reference.leaks["reconciliation"], probes, soft), outlook)

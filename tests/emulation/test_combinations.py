@@ -51,7 +51,7 @@ def drawn(rng, besides):
 
 
 def rate_from_samples(overrides):
-    """I(A;B|E) = h(A | its past, E) − h(A | its past, B, E) in bits a probe, by least squares on ideal radios' probes."""
+    """I(A;B|E) = h(A | its past, E) − h(A | its past, B, E) in bits a probe, by least squares with ideal radios."""
     ideal = {key: value for key, value in overrides.items() if not key.startswith("hardware.")} | IDEAL
     probes = run("shadowed", ideal, "bdr")._artifacts.probes
     alice, bob, eve = (probes[name].reshape(len(probes[name]), -1) for name in ("alice", "bob", "eve"))
