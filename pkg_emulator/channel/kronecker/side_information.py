@@ -33,7 +33,7 @@ _WORK = 4e9
 _FEWEST_DRAWS, _MOST_DRAWS, _MOST_DRAWS_OF_VECTORS = 32, 16384, 1024
 _TRIAL_DRAWS = 1024
 _FEWEST_DRAWS_OF_SCALARS = 512
-"""For the genie who is chosen, with one pilot each way. With fewer, the margin for the drawing takes much of the key."""
+"""For the chosen genie, with one pilot each way. With fewer, the margin for the drawing takes much of the key."""
 _OPERATIONS_A_NORMAL = 50
 _VALUES_AT_ONCE = 2**20
 
