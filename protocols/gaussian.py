@@ -12,6 +12,8 @@ import numpy as np
 
 from protocols.arrays import Ints, Reals, Samples
 
+_LARGE = 256
+
 
 @dataclass(frozen=True, eq=False)
 class JointGaussian:
@@ -156,8 +158,20 @@ class JointGaussian:
 
 def principal_axes(covariance: Samples) -> tuple[Reals, Samples]:
     """The Karhunen-Loève transform of an (n, n) covariance: powers (n,), strongest first, and axes as columns."""
-    powers, axes = np.linalg.eigh(covariance)
+    is_large = len(covariance) > _LARGE and np.iscomplexobj(covariance)
+    powers, axes = _eigh_in_blocks(covariance) if is_large else np.linalg.eigh(covariance)
     return powers[::-1].clip(0), axes[:, ::-1]
+
+
+def _eigh_in_blocks(covariance: Samples) -> tuple[Reals, Samples]:
+    """The routine behind `np.linalg.eigh`, with the workspace that lets its last step work in blocks, twice as fast."""
+    from scipy.linalg.lapack import zheevd
+
+    size = len(covariance)
+    powers, axes, failed = zheevd(covariance, lower=True, lwork=size * (size + 128))
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+    return powers, axes
 
 
 def square_root(covariance: Samples) -> Samples:

@@ -85,8 +85,10 @@ class Subcarriers:
 
     def product_powers(self) -> Reals:
         """The power of a product of two independent channels in each component, and last in all the rest, (r + 1,)."""
-        covariance = self._correlation() ** 2
-        powers = np.sum(self.basis.conj() * (covariance @ self.basis), axis=0).real
+        # R ∘ R is Toeplitz, so it is a corner of a circulant matrix of twice its size, which the DFT makes diagonal.
+        size = 2 * self.count - 1
+        spectrum = np.fft.fft(np.fft.ifftshift(self._by_distance() ** 2)).real
+        powers = np.array([spectrum @ np.abs(np.fft.fft(axis, size)) ** 2 / size for axis in self.basis.T]).clip(0)
         return np.append(powers, max(0, self.count - powers.sum()))
 
     @cached_property
@@ -104,10 +106,13 @@ class Subcarriers:
 
     def _correlation(self) -> Complex:
         """R, (F, F)."""
-        steps = np.arange(1 - self.count, self.count, dtype=np.float64)
-        by_distance = frequency_correlation(self.delay_profile, steps * (self.spacing_hz * self.delay_spread_s))
         index = np.arange(self.count)
-        return np.asarray(by_distance[index[:, None] - index + self.count - 1])
+        return np.asarray(self._by_distance()[index[:, None] - index + self.count - 1])
+
+    def _by_distance(self) -> Complex:
+        """R's values for subcarriers that are 1 − F to F − 1 steps apart."""
+        steps = np.arange(1 - self.count, self.count, dtype=np.float64)
+        return frequency_correlation(self.delay_profile, steps * (self.spacing_hz * self.delay_spread_s))
 
 
 @lru_cache(maxsize=2)

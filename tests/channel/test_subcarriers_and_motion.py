@@ -8,7 +8,7 @@ from support import SIGMAS, run
 
 from pkg_emulator import load_scenario
 from pkg_emulator.channel.fading.kinds.jakes import Jakes
-from pkg_emulator.channel.subcarriers import TAPS
+from pkg_emulator.channel.subcarriers import TAPS, Subcarriers
 from pkg_emulator.pipeline.link_budget import link_budget
 from pkg_emulator.randomness import random_phases
 
@@ -98,6 +98,14 @@ def test_the_rate_is_what_one_more_probe_adds_to_a_long_record(fading, x):
 def test_each_tdl_profile_has_unit_delay_spread(profile):
     delays, powers_db = np.array(TAPS[profile]).T
     assert np.cov(delays, aweights=10 ** (powers_db / 10), bias=True) == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("count", [1, 2, 17])
+def test_a_product_of_two_channels_has_the_squared_correlation_in_each_component(count):
+    across = Subcarriers(count, 312.5e3, "exponential", 50e-9)
+    squared = (1 + 2j * np.pi * np.subtract.outer(range(count), range(count)) * 312.5e3 * 50e-9) ** -2
+    expected = np.diag(across.basis.conj().T @ squared @ across.basis).real
+    assert across.product_powers() == pytest.approx([*expected, count - expected.sum()], abs=1e-12)
 
 
 def assert_mean(products, expected):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import SIGMAS
 
-from protocols.gaussian import JointGaussian
+from protocols.gaussian import JointGaussian, principal_axes
 
 COUNT = 200_000
 
@@ -46,3 +46,11 @@ def test_a_kronecker_factor_gives_the_information_of_the_dense_matrix(gains):
 def test_the_whitener_whitens():
     law = law_and_mixing()[0].select("alice", "eve")
     np.testing.assert_allclose(law.whitener() @ law.total @ law.whitener().conj().T, np.eye(5), atol=1e-12)
+
+
+def test_the_axes_of_a_large_covariance_are_numpys_with_their_signs():
+    """A channel's samples depend on the signs."""
+    covariance = 1 / (1 + 0.1j * np.subtract.outer(np.arange(300), np.arange(300)))
+    (powers, axes), expected = principal_axes(covariance), np.linalg.eigh(covariance)
+    np.testing.assert_allclose(powers[:80], expected[0][::-1][:80], atol=1e-12)
+    np.testing.assert_allclose(axes[:, :80], expected[1][:, ::-1][:, :80], atol=1e-6)
