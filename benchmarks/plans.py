@@ -1,7 +1,7 @@
 """Keys from several pilots, beside rates and bounds that were worked out independently. All are in bits a probe.
 
-Run `python benchmarks/plans.py [arrays] [patterns] [ceilings] [cost]`; with no name, all of them run. Every run of the
-first three has 20,000 probes and `bits = "auto"`.
+Run `python benchmarks/plans.py [arrays] [patterns] [ceilings] [designs] [cost]`; with no name, all of them run. Every
+run of the first three has 20,000 probes and `bits = "auto"`.
 """
 
 import resource
@@ -53,6 +53,28 @@ def ceilings() -> None:
         print(f"  {side} × {side}, Q = {count}, B = {beams}: formula {formula:.2f}, given G {most}, {outcome(report)}")
 
 
+def designs() -> None:
+    print("The key of `aligned` and of `bsum`, 5,000 probes")
+    walking = {"channel.fading": "jakes", "channel.doppler_hz": 100, "eve.follows": False}
+    for name, (count, beams, antennas), changes in (
+        ("mimo", (4, 2, 2), {}),
+        ("mimo", (4, 2, 2), {"ris.phase_bits": 1}),
+        ("mimo", (4, 2, 2), {"channel.snr_db": 5}),
+        ("mimo", (2, 2, 1), {"channel.subcarriers": 8}),
+        ("shadowed", (4, 4, 1), {}),
+        ("shadowed", (1, 4, 1), {}),
+        ("reference", (2, 2, 1), {}),
+        ("close-eve", (2, 2, 1), {}),
+        ("line-of-sight", (4, 2, 1), {}),
+        ("shadowed", (2, 2, 2), walking),
+    ):
+        plan = {"probing.patterns": count, "probing.beams": beams, "bob.antennas": antennas, "quantizer.bits": "auto"}
+        scenario = load_scenario(name, plan | changes | {"beamforming.start": "best"})
+        keys = [probed(load_scenario(scenario, {"beamforming.method": each}), 5000).key for each in ("aligned", "bsum")]
+        figures = " and ".join(f"{key.bits_per_probe:.2f} ({key.basis})" for key in keys)
+        print(f"  {name}, {count} × {beams} × {antennas}, {changes}: {figures}")
+
+
 def cost() -> None:
     print("`shadowed`, 640,000 samples, CPU time")
     plan = {"probing.patterns": 4, "probing.beams": 4, "bob.antennas": 2, "probing.probes": 10_000}
@@ -69,7 +91,7 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cost, arrays, patterns, ceilings)}
+    parts = {part.__name__: part for part in (cost, arrays, patterns, ceilings, designs)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(parts)}")
     with threadpool_limits(1):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from beamforming.plan_cases import CASES, scenario_of, slsqp, starts, statistics_of
 from scipy.linalg import dft, hadamard
+from support import run
 
 from pkg_emulator import Beamformer, Channel, InputError, PluginError, check_plugin, emulate, load_scenario, rates
 from pkg_emulator.beamforming.choose import choose_beams
@@ -244,3 +245,12 @@ def test_bsum_designs_for_the_blocks_of_a_grouped_surface(changes):
     assert report.rates.kgr_bits == pytest.approx(
         report.beamforming.history_bits[-1] - (report.beamforming.phase_loss_bits or 0)
     )
+
+
+@pytest.mark.parametrize("name", ["shadowed", "line-of-sight"])
+def test_the_proved_key_gains_too(name):
+    """The objective is the Gaussian formula, and the key follows another bound."""
+    plan = {"probing.beams": 2, "probing.patterns": 2, "probing.probes": 1000, "quantizer.bits": "auto"}
+    aligned, ours = (run(name, plan | {"beamforming.method": method}) for method in ("aligned", "bsum"))
+    assert ours.rates.proved_bits > aligned.rates.proved_bits
+    assert ours.key.bits >= aligned.key.bits > 0
