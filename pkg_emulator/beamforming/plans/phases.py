@@ -1,5 +1,7 @@
 """Fitting a plan to a surface whose elements have only 2^bits phases."""
 
+import itertools
+
 import numpy as np
 
 from pkg_emulator.beamforming.closed_form import aligned_design, turned_for_rounding
@@ -19,21 +21,31 @@ def discrete_plan(climber: Climber, w: Complex, v: Complex, bits: int) -> Candid
     """A design on the grid that is no worse than rounding (w, v), nor than `aligned` on that grid.
 
     The phases climb on while they are pulled ever harder towards the states, and are then rounded. After that single
-    elements step to a neighbouring state, in turn with the beams. All this is tried for a few common rotations.
+    elements step to a neighbouring state, in turn with the beams. All this is tried for a few common rotations,
+    and on the coarser grids too, whose states are among these.
     """
-    states, allowed = 2**bits, evaluations_allowed(climber)
+    allowed = evaluations_allowed(climber)
     aligned_w, aligned_v = aligned_design(climber.objective.statistics)
     designs = (w, v), (aligned_w, aligned_v), (aligned_w, turned_for_rounding(aligned_v, bits))
     best = best_of(*(climber.rated(beams, round_phases(patterns, bits)) for beams, patterns in designs))
     best = _improved(climber, best, bits, allowed // 2)
-    for turn in np.exp(2j * np.pi / states * np.arange(_ROTATIONS) / _ROTATIONS):
+    for turn, grid_bits in itertools.product(np.arange(_ROTATIONS) / _ROTATIONS, range(bits, 0, -1)):
         if climber.evaluations + len(_PULLS) * _STEPS > allowed:
             break
-        pulled = climber.rated(w, v * turn)
+        states = 2**grid_bits
+        pulled = climber.rated(w, v * np.exp(2j * np.pi * turn / states))
         for pull in _PULLS:
             pulled = climber.climb(pulled, ROUGH, _STEPS, pull=(states, pull / states**2))
-        best = best_of(best, _improved(climber, climber.rated(pulled.w, round_phases(pulled.v, bits)), bits, allowed))
+        found = _improved(climber, climber.rated(pulled.w, round_phases(pulled.v, grid_bits)), bits, allowed)
+        best = _crossed(climber, *sorted((best, found), key=lambda candidate: -candidate.bits))
     return best
+
+
+def _crossed(climber: Climber, better: Candidate, other: Candidate) -> Candidate:
+    """The better design, with each pattern of the other that improves it."""
+    for is_taken in np.eye(better.v.shape[1], dtype=bool):
+        better = best_of(better, climber.rated(better.w, np.where(is_taken, other.v, better.v)))
+    return better
 
 
 def _improved(climber: Climber, candidate: Candidate, bits: int, allowed: int) -> Candidate:

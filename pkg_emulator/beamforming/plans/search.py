@@ -51,16 +51,17 @@ def best_plan(climber: Climber, start: str, restarts: int, rng: np.random.Genera
 def _better_peaks(
     climber: Climber, best: Candidate, starts: Iterator[tuple[Complex, Complex]], rng: np.random.Generator
 ) -> Iterator[Candidate]:
-    """Climbs until the first few have all ended level, or until many in a row have found no higher peak.
+    """Climbs until the first few have all ended level, or else from all `starts`.
 
-    Once there are different peaks, every second climb starts from the best design with one pattern drawn anew.
+    With several patterns there is a quicker way among different peaks: every second climb starts from the best design
+    with one pattern drawn anew, until many climbs in a row have found no higher peak.
     """
     allowed, lowest, idle = evaluations_allowed(climber), best.bits, 0
     for climbs, (w, v) in enumerate(starts, start=1):
-        is_level = lowest >= (1 - _LEVEL) * best.bits
-        if (is_level and climbs >= _CONFIRMATIONS) or idle >= _PATIENCE or climber.evaluations >= allowed:
+        is_level, patterns = lowest >= (1 - _LEVEL) * best.bits, v.shape[1]
+        is_done = climbs >= _CONFIRMATIONS if is_level else patterns > 1 and idle >= _PATIENCE
+        if is_done or climber.evaluations >= allowed:
             return
-        patterns = v.shape[1]
         if not is_level and patterns > 1 and climbs % 2 == 0:
             w, v = best.w, np.where(np.arange(patterns) == rng.integers(patterns), v, best.v)
         found = climber.climb(climber.rated(w, v), ROUGH, allowed - climber.evaluations)
