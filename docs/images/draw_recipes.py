@@ -18,13 +18,13 @@ FIGURES = {
     "recipes": {
         "elements.png": "elements/rates.kgr_bits.png",
         "on-off.png": "on-off/key.png",
-        "beams.png": "beams/key.bits_per_pilot.png",
+        "beams.png": "beams/key.bits_per_pilot-by-probing.beams.png",
         "apart.png": "apart/total.bits_per_probe.png",
         "eve-map.png": "eve-map/one-way.png",
         "pooled.svg": "pooled.svg",
         "log.png": "log.png",
     },
-    "schedules": {"holds.png": "holds/key.bits_per_second.png"},
+    "schedules": {"holds.png": "holds/key.bits_per_second-by-ris.hold_probes.png"},
     "sweeps": {"quantizers.png": "quantizers/key.png"},
     "tutorial": {"tutorial.png": "key.png"},
 }
