@@ -91,7 +91,7 @@ def needed_bytes(scenario: Scenario, size: Size) -> int:
     """An estimate of a replay's peak. `benchmarks/replay.py memory` sets it against measurements."""
     settings = settings_of(scenario)
     bits = _USUAL_AUTO_BITS if settings.quantizer.bits == "auto" else settings.quantizer.bits
-    for_the_logs = 100 + 65 * size.values + 130 * size.eve_values
+    for_the_logs = 100 + 65 * size.values + 170 * size.eve_values
     for_the_key = 500 + 20 * bits * min(size.values, _USUAL_KEPT_VALUES)
     return size.pairs * for_the_logs + size.pairs // settings.trace.decimate * for_the_key
 

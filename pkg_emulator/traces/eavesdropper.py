@@ -65,9 +65,6 @@ def side_information(
     estimates = _estimates_of(alice, overheard.records)
     eve = side_by_side([heard, *estimates])
     forms = _forms(eve, alice[:, alice.shape[1] // 2], settings)
-    if not changes_values(preprocessor):
-        return SideInformation(public, forms, eve[rows], trend)
-
     like_alices = _in_blocks(_without_gaps(heard), alice)
     if heard.shape[1] % alice.shape[1] and isinstance(preprocessor, WithoutRadioErrors):
         like_alices = [_without_gaps(heard)]  # she has other subcarriers
@@ -75,12 +72,16 @@ def side_information(
     theirs = [preprocess(preprocessor, treat(table, settings)) for table in like_alices]
     if any(len(table) != len(ours) for table in theirs):
         raise fault(preprocessor, "returned different shapes for Alice's samples and for Eve's")
+    copies = [table for table in theirs if table.shape == ours.shape and ours.shape[1] > 1]
+    if not changes_values(preprocessor):
+        return SideInformation(public, forms, eve[rows], trend, copies)
+
     tables = [_forms(np.hstack(theirs), ours[:, ours.shape[1] // 2], Trace())] if theirs else []
     if keeps_rows:
-        return SideInformation(public, np.hstack([*tables, forms]), eve[rows], trend)
+        return SideInformation(public, np.hstack([*tables, forms]), eve[rows], trend, copies)
     if not tables:
         raise InputError(f"the preprocessor \"{preprocessor.name}\" needs Eve's trace to have Alice's subcarriers")
-    return SideInformation(public, tables[0], None, trend)
+    return SideInformation(public, tables[0], None, trend, copies)
 
 
 def _estimates_of(alice: Samples, records: list[Samples]) -> list[Samples]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pkg_emulator.traces.formats.cells import Samples
 from protocols.arrays import Complex, Reals
+from protocols.calibration.selection import natural_unit
 from protocols.gaussian import principal_axes
 from protocols.preprocessing.blind import UNITS, sample_covariance
 
@@ -26,7 +27,8 @@ _RIDGE = 1e-12
 def as_amplitudes(record: Samples) -> list[Complex]:
     """Each way to read a record, (packets, columns), as complex amplitudes. A packet that she lacks becomes zeros.
 
-    Real numbers may be amplitudes, powers or decibels, or I and Q: in turns, or one half after the other.
+    Real numbers may be amplitudes, powers or decibels. Or they are pairs, in turns or one half after the other:
+    I and Q, or a magnitude and a phase.
     """
     if np.iscomplexobj(record):
         return [np.nan_to_num(record).astype(complex)]
@@ -37,9 +39,14 @@ def as_amplitudes(record: Samples) -> list[Complex]:
         readings.append(np.sqrt(values))
     found = [(reading * is_heard).astype(complex) for reading in readings]
     half, is_odd = divmod(values.shape[1], 2)
-    if values.min() < 0 < values.max() and not is_odd:
-        parts = found[0]
-        found += [parts[:, 0::2] + 1j * parts[:, 1::2], parts[:, :half] + 1j * parts[:, half:]]
+    if is_odd:
+        return found
+    parts = values * is_heard
+    for first, second in (parts[:, 0::2], parts[:, 1::2]), (parts[:, :half], parts[:, half:]):
+        if first.min() >= 0 and np.pi / 2 < np.abs(second).max() <= 2 * np.pi:
+            found.append(first * np.exp(1j * second))
+        elif first.min() < 0 < first.max():
+            found.append(first + 1j * second)
     return found
 
 
@@ -48,18 +55,22 @@ def magnitudes_from_products(readings: list[Complex], alice: Samples) -> Reals |
 
     `readings` are those of `as_amplitudes`, and `alice` is (packets, subcarriers).
     """
-    in_decibels = not np.iscomplexobj(alice) and bool(alice.real.min() < 0)
-    peak = float(alice.real.max())
-    powers = 10 ** ((alice.real - peak) / 10) if in_decibels else np.abs(alice) ** 2
+    logged = np.abs(alice) if np.iscomplexobj(alice) else alice.real
+    units = ["from dB to watts" if logged.min() < 0 else "squared"]
+    if not np.iscomplexobj(alice):
+        units.append(natural_unit(logged))
     best, least_left = None, 1 - _LEAST_EXPLAINED
-    for reading in readings:
-        for estimate, left in _fitted_powers(reading, powers):
-            if left < least_left:
-                best, least_left = estimate, left
+    for unit in dict.fromkeys(units):
+        powers = UNITS[unit](logged)
+        for reading in readings if powers.min() >= 0 else ():
+            for estimate, left in _fitted_powers(reading, powers):
+                if left < least_left:
+                    best, least_left = (unit, estimate), left
     if best is None:
         return None
-    best = best.clip(1e-4 * powers.mean())
-    return np.asarray(10 * np.log10(best) + peak if in_decibels else np.sqrt(best))
+    unit, estimate = best
+    levels = np.unique(logged)
+    return np.asarray(np.interp(estimate, UNITS[unit](levels), levels))
 
 
 def _fitted_powers(eve: Complex, powers: Reals) -> Iterator[tuple[Reals, float]]:

@@ -169,6 +169,9 @@ class MeasuredCalibration(Calibration):
         if eve is not None and unit != "as given":
             converted = [UNITS[unit](column) for column in filled(eve).T]
             eve = np.hstack([eve, np.where(np.isnan(eve), np.nan, np.column_stack(converted))])
+        if eve is not None:
+            across_columns = replace(self._transform, block=1)
+            eve = np.hstack([eve, *(real_columns(across_columns.apply(copy)) for copy in side_information.copies)])
         if block == 1:
             return replace(side_information, eve=eve)
         clocks = {

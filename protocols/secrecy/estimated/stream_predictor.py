@@ -4,6 +4,7 @@ It is made before the samples become normal scores, since that step would bend a
 powers is tried in every unit, since it may be linear in only one of them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -46,6 +47,8 @@ class SideInformation:
     eve_as_logged: Samples | None = None
     trend: Reals | None = None
     """What has been taken off the samples. It follows from earlier ones."""
+    copies: Sequence[Samples] = ()
+    """Her estimates of the whole preprocessed record. She puts them through the parties' transform too."""
 
 
 def fit_predictor(values: Reals, scores: Reals, earlier: Reals, side: SideInformation, as_logged: bool) -> Predictor:
