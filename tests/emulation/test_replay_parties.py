@@ -12,7 +12,7 @@ from pkg_emulator.pipeline import replayed as replay_module
 DRONE = ROOT.parent / "shared" / "traces" / "drone" / "originalset.npy"
 RNG = np.random.default_rng(1)
 PACKETS, NOISE = 800, 0.05
-CHANNEL, POWERS = taps(RNG, PACKETS, 52, 3)
+CHANNEL, _ = taps(RNG, PACKETS, 52, 3)
 
 
 def heard():
@@ -56,13 +56,19 @@ def test_bobs_phases_reach_alice_only_in_messages_that_are_charged():
 
 
 @pytest.mark.parametrize(
-    "eve",
-    [TAPS, np.roll(TAPS, 3, axis=0), np.hstack([TAPS.real, TAPS.imag]), 20 * np.log10(abs(EVE))],
-    ids=["impulse response", "late", "I and Q apart", "decibels"],
+    ("eve", "as_logged"),
+    [
+        (TAPS, np.asarray),
+        (np.roll(TAPS, 3, axis=0), abs),
+        (TAPS.view(float), lambda csi: abs(csi) ** 2),
+        (np.hstack([abs(TAPS), np.angle(TAPS)]), abs),
+        (20 * np.log10(abs(EVE)), abs),
+    ],
+    ids=["impulse response", "late", "I and Q", "magnitude and phase", "decibels"],
 )
-def test_an_eve_who_hears_as_well_as_bob_in_another_form(eve):
+def test_an_eve_who_hears_as_well_as_bob_in_another_form(eve, as_logged):
     """I(A;B|E) is below log₂(4/3) for each path."""
-    assert replayed(ALICE, BOB, eve=eve, bits="auto").key.bits <= PACKETS * len(POWERS) * np.log2(4 / 3)
+    assert replayed(as_logged(ALICE), as_logged(BOB), eve=eve, bits="auto").key.bits <= PACKETS * 3 * np.log2(4 / 3)
 
 
 def test_resampled_rows_give_no_more_than_the_pairs_that_were_measured():
