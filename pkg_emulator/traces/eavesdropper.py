@@ -92,7 +92,8 @@ def _estimates_of(alice: Samples, records: list[Samples]) -> list[Samples]:
     found = [matched_by_packet(block, alice) for block in blocks]
     if heard.shape[1] > 1 and (np.iscomplexobj(heard) or width > 1):
         whole = side_by_side(records)
-        parts = np.hsplit(whole[:, : len(blocks) * width], len(blocks)) if len(blocks) > 1 and width > 1 else []
+        starts = range(0, len(blocks) * width, width) if len(blocks) > 1 and width > 1 else []
+        parts = [whole[:, first : first + width] for first in starts]
         for record in whole, *parts:
             if not np.isnan(record).all():
                 readings = [_in_step(reading, alice) for reading in as_amplitudes(record)]

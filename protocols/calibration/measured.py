@@ -239,7 +239,7 @@ class MeasuredCalibration(Calibration):
         if self.auto_bits is None and not may_drop:
             return self.quantizer.bits
         if choose is None:
-            return (yield None).number
+            return int((yield None).number)
         bits = choose(fit)
         yield Message.of_number("bits a sample", bits, 4)
         return bits

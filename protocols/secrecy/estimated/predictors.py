@@ -64,7 +64,8 @@ def mixed_log_loss(predictions: Iterable[Reals | _Table], bits: Ints) -> Reals:
     if len(bits) > _MOST_FITTED:
         fitted = margins[:, np.sort(np.random.default_rng(0).permutation(len(bits))[:_MOST_FITTED])]
     weights = _best_weights(fitted.astype(float))
-    return np.asarray(_losses(weights.astype(np.float32) @ margins), float) / math.log(2)
+    nats: Reals = _losses(weights.astype(np.float32) @ margins).astype(float)
+    return np.asarray(nats / math.log(2))
 
 
 def _losses(margins: Reals | _Table) -> _Table:
