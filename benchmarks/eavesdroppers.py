@@ -31,9 +31,7 @@ def walker() -> None:
     for name, eve in places.items():
         report = run("near-limit", walking | eve | {"probing.probes": 30_000, "beamforming.method": "aligned"})
         key, rate = report.key, report.rates.one_way_bits
-        print(
-            f"walker, Eve {name}: one-way rate {rate:.2f}, key {key.bits_per_probe:.2f} ({key.basis})"
-        )
+        print(f"walker, Eve {name}: one-way rate {rate:.2f}, key {key.bits_per_probe:.2f} ({key.basis})")
 
 
 def guard_zones() -> None:

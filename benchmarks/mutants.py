@@ -1,4 +1,4 @@
-"""Break the proof in one small way at a time, and list the breaks that tests/protocol/test_proof_steps.py misses.
+"""Break the proof in one small way at a time, and list the breaks that the tests of its steps miss.
 
 A survivor is a gap in the tests only if it could lengthen a key or change a verdict. This needs `os.fork`.
 """
@@ -27,7 +27,13 @@ TARGETS = {
     "protocols.agreement": ["Party._settle_length", "Party._amplify"],
     "pkg_emulator.simulation.audit": ["secret_bits"],
     "pkg_emulator.pipeline.auditing": ["audited", "_why_unchecked", "_real_bound"],
+    "pkg_emulator.channel.kronecker.doppler_bins": ["bin_table", "_least_within", "_after_leakage", "_stream"],
+    "pkg_emulator.channel.kronecker.cascade": ["cascade_energy", "cascade_of"],
+    "pkg_emulator.channel.kronecker.columns": ["_summary"],
+    "pkg_emulator.channel.kronecker.streams": ["_binned"],
+    "protocols.secrecy.proved.cascade": ["most_energy", "cascade_bits"],
 }
+TESTS = "tests/protocol/test_proof_steps.py", "tests/channel/test_channel_proof_steps.py"
 SWAPS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult, ast.BitXor: ast.BitOr}
 SWAPS |= {ast.And: ast.Or, ast.Or: ast.And}
 NAMES = {"min": "max", "max": "min", "minimum": "maximum", "floor": "ceil"}
@@ -71,10 +77,8 @@ def mutants() -> Iterator[tuple[str, FunctionType, ast.FunctionDef]]:
                     )
 
 
-def passes() -> bool:
-    return (
-        pytest.main(["-qx", "--tb=no", "-p", "no:cacheprovider", str(ROOT / "tests/protocol/test_proof_steps.py")]) == 0
-    )
+def passes(tests: str) -> bool:
+    return pytest.main(["-qx", "--tb=no", "-p", "no:cacheprovider", str(ROOT / tests)]) == 0
 
 
 def survives(function: FunctionType, tree: ast.FunctionDef) -> bool:
@@ -84,11 +88,12 @@ def survives(function: FunctionType, tree: ast.FunctionDef) -> bool:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     code = compile(ast.fix_missing_locations(ast.Module([tree], [])), "mutant", "exec")
     function.__code__ = next(each for each in code.co_consts if getattr(each, "co_name", "") == tree.name)
-    os._exit(0 if passes() else 1)
+    is_channels = "channel" in function.__module__ or "cascade" in function.__module__
+    os._exit(0 if passes(TESTS[is_channels]) else 1)
 
 
 if __name__ == "__main__":
-    assert passes()
+    assert all(map(passes, TESTS))
     words = sys.argv[1:] or [""]  # to try only the mutants whose description has one of these
     tried = [mutant for mutant in mutants() if any(word in mutant[0] for word in words)]
     survivors = [about for about, function, tree in tried if survives(function, tree)]

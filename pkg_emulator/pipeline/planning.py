@@ -49,7 +49,7 @@ def _user_who_falls_short(planner: Planner, scenario: Scenario, probes: int, wan
     """The first whose key would be too short with so many probes."""
     scenario = load_scenario(scenario, {"probing.probes": probes})
     settings = settings_of(scenario)
-    if settings.channel.model != "kronecker" or settings.channel.fading == "jakes":
+    if settings.channel.model != "kronecker" or settings.channel.has_spectral_lines:
         try:
             check_memory(needed_bytes(settings, probing=True))
         except InputError:

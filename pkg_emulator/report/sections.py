@@ -59,9 +59,21 @@ def _link(report: ReportData) -> list[Row]:
     return [
         ("Sizes", _sizes(report.scenario)),
         ("Probes", _probes(report)),
+        *_changes(report.scenario),
         ("SNR", f"Alice {report.snr_db.alice:.1f} dB, Bob {report.snr_db.bob:.1f} dB"),
         ("RIS", "none" if gain_db is None else f"{gain_db:+.1f} dB of received power"),
     ]
+
+
+def _changes(scenario: Scenario) -> list[Row]:
+    """How the channel and the RIS change from probe to probe, unless that is as in the paper."""
+    channel, ris, rows = scenario["channel"], scenario["ris"], []
+    if channel["model"] == "kronecker" and channel["fading"] != "block":
+        doppler = "" if channel["fading"] == "static" else f", with a Doppler shift of {channel['doppler_hz']:g} Hz"
+        rows.append(("Fading", channel["fading"] + doppler))
+    if ris["enabled"] and ris["schedule"] != "fixed":
+        rows.append(("Schedule", f"{ris['schedule']}, each setting for {plural(ris['hold_probes'], 'probe')}"))
+    return rows
 
 
 def _sizes(scenario: Scenario) -> str:
@@ -152,9 +164,12 @@ def _quantization(bits: Quantization, scenario: Scenario) -> list[Row]:
     if bits.samples is None:
         return []
     rows, width = [], plural(bits.bits_per_sample, "bit")
+    is_complex = scenario["hardware"]["measure"] == "complex" and scenario["preprocessing"]["name"] != "magnitude"
     if bits.streams != 1:
         rows.append(("Preprocessor", f"{scenario['preprocessing']['name']}: {bits.streams} decorrelated components"))
         width = f"up to {width}" if scenario["quantizer"]["bits"] == "auto" else width
+    elif scenario["channel"]["doppler_hz"] and 2 * scenario["probing"]["probes"] > bits.samples > 0 and is_complex:
+        rows.append(("Preprocessor", f"{scenario['preprocessing']['name']}: it keeps only the values that are new"))
     name, reference = scenario["quantizer"]["name"], str(bits.reference).title()
     rows.append(("Quantizer", f"{name}, {width} from {bits.samples:,} samples; {reference} is the reference"))
     predicted = "" if bits.predicted_bdr is None else f" (predicted {percent(bits.predicted_bdr)})"

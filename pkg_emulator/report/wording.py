@@ -105,7 +105,9 @@ def _basis(report: ReportData) -> Headline | None:
     if key.status != "agreed":
         return None
     if key.caveats:
-        sentences = [f"An estimate, since {' and '.join(key.caveats)}.", ESTIMATE_RISK]
+        is_from_samples = any(line.name == "margin for better predictors" for line in key.ledger or ())
+        risk = ESTIMATE_RISK if is_from_samples else "It is too long if that gives Eve more than the model allows for."
+        sentences = [f"An estimate, since {' and '.join(key.caveats)}.", risk]
     else:
         sentences = [f"A proved bound, with ε = {report.scenario['amplification']['epsilon']:g}."]
     sentences.append(f"It assumes {key.assumption}.")

@@ -127,7 +127,7 @@ def _drawn_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
 
 def _channel_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
     channel, ris = settings.channel, settings.ris
-    if channel.fading == "jakes":
+    if channel.has_spectral_lines:
         if (doppler := channel.doppler_hz * settings.probing.interval_ms / 1e3) > MAX_JAKES_DOPPLER:
             yield (
                 "channel.doppler_hz",

@@ -110,6 +110,11 @@ class Channel(PartTable):
     sampler: Literal["auto", "full"] = _key("auto", "`full` always draws the literal matrices")
 
     @property
+    def has_spectral_lines(self) -> bool:
+        """Whether the fading is drawn for the whole run at once, from its Doppler spectrum, as Jakes fading is."""
+        return self.fading not in ("block", "static", "gauss-markov")
+
+    @property
     def has_line_of_sight(self) -> bool:
         return (self.rician_direct_db, self.rician_alice_ris_db, self.rician_ris_user_db) != (None, None, None)
 

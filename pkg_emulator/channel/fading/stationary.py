@@ -1,6 +1,6 @@
 """Fading that is given by its Doppler spectrum alone.
 
-A new kind needs only `density`. This one has a flat spectrum:
+A subclass needs only `density`; `kinds/__init__.py` shows a whole file. This one has a flat spectrum:
 
 >>> class Flat(Stationary):
 ...     def density(self, frequencies):
@@ -56,7 +56,9 @@ class Lines(NamedTuple):
 class Stationary(Drifting):
     """A Gaussian process in time. The users' side moves, while Alice and the RIS stand still."""
 
-    caveats: ClassVar[tuple[str, ...]] = ("this fading takes the correlations in space and in time to be separate",)
+    caveats: ClassVar[tuple[str, ...]] = (
+        "this fading does not say what an Eve on Bob's track hears of his earlier channel",
+    )
 
     doppler: float
     """The largest Doppler shift in cycles a probe, above 0."""
@@ -64,6 +66,12 @@ class Stationary(Drifting):
     @abstractmethod
     def density(self, frequencies: Reals) -> Reals:
         """The Doppler spectrum before folding. It is even, 0 beyond ±`doppler`, and its integral is 1."""
+
+    @property
+    def total_power(self) -> float:
+        """The integral of `density`, which must be 1."""
+        edges = self.doppler * np.linspace(-1, 1, 4097)
+        return float(self._power_between(edges[:-1], edges[1:]).sum())
 
     @property
     def bandwidth(self) -> float:
@@ -144,8 +152,3 @@ def in_chunks(paths: Samples, shape: tuple[int, ...], chunk: int) -> Draws:
         rows = np.arange(start, start + chunk).clip(max=probes - 1)
         by_probe = np.moveaxis(paths[..., rows], -1, 0)
         yield np.array(by_probe, complex, order="C").reshape(chunk, len(paths), *shape)
-
-
-def or_static(fading: Drifting, doppler: float) -> Fading:
-    """Without a Doppler shift that float64 could resolve, a moving channel is a static one."""
-    return fading if doppler > 3.2e-7 else Static()

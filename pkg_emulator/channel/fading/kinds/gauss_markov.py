@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import j0
 
 from pkg_emulator.channel.fading.interface import Antennas, Draws, Drifting, Fading, Sampling, Wave
-from pkg_emulator.channel.fading.stationary import or_static
 from pkg_emulator.randomness import complex_normal, generator
 from protocols.arrays import Complex, Reals
 from protocols.compiled import kernel
@@ -84,4 +83,4 @@ def _autoregress(rows: Complex, last: Complex, coefficient: float) -> None:
 
 
 def fading(doppler: float) -> Fading:
-    return or_static(GaussMarkov(doppler), doppler)
+    return GaussMarkov(doppler)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import ellipkm1, j0
 
 from pkg_emulator.channel.fading.interface import Antennas, Draws, Fading, Sampling
-from pkg_emulator.channel.fading.stationary import FEWEST_NODES, Stationary, in_chunks, line_weights, or_static
+from pkg_emulator.channel.fading.stationary import FEWEST_NODES, Stationary, in_chunks, line_weights
 from pkg_emulator.randomness import complex_normal, generator
 from protocols.arrays import Complex, Reals
 from protocols.gaussian import square_root
@@ -108,4 +108,4 @@ class _TwoMovers(Stationary):
 
 
 def fading(doppler: float) -> Fading:
-    return or_static(Jakes(doppler), doppler)
+    return Jakes(doppler)
