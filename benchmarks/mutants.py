@@ -51,7 +51,7 @@ def variants(node: ast.AST) -> Iterator[ast.AST]:
         yield node.left
     if isinstance(node, ast.If | ast.IfExp):
         yield from (type(node)(**vars(node) | {"test": ast.Constant(value)}) for value in (True, False))
-    if isinstance(node, ast.Name) and node.id in NAMES:
+    if isinstance(node, ast.Name) and node.id in NAMES and isinstance(node.ctx, ast.Load):
         yield ast.Name(NAMES[node.id], ast.Load())
     if isinstance(node, ast.Attribute) and node.attr in NAMES:
         yield ast.Attribute(node.value, NAMES[node.attr], ast.Load())

@@ -22,7 +22,7 @@ def link_of(scenario, overrides):
 
 
 @pytest.mark.parametrize(
-    ("least", "leakage"), [([100, 300], 0.1), ([5, 1000], 0.02), ([1e4, 2e4], 0.01), ([0, 50], 0.2)]
+    ("least", "leakage"), [([100, 300], 0.1), ([5, 1000], 0.02), ([1e4, 2e4], 0.01), ([0, 50], 0.2), ([9, 9], 0.3)]
 )
 def test_the_diagonal_stays_below_the_worst_covariance_that_the_leakage_allows(least, leakage):
     """Two bins, and a spectrum of two steps. A sum of bins may have the share δ² of its energy where there is no power;
@@ -84,6 +84,9 @@ def test_the_summary_of_columns_keeps_its_inequalities():
     assert found["scatter"].sum(axis=1) == pytest.approx(np.linalg.norm(whole - np.eye(3), axis=(1, 2)) ** 2)
     assert found["largest"] == pytest.approx(np.linalg.eigvalsh(whole)[:, -1])
     size = np.sqrt(np.diagonal(whole - independent, axis1=1, axis2=2))
+    weaker_too = columns._summary(np.stack([whole, 3 * np.eye(3) + 0 * whole]), np.stack([left, np.eye(3) + 0 * left]))
+    assert weaker_too["largest"] == pytest.approx(found["largest"].clip(3))
+    assert weaker_too["dependence"] == pytest.approx(found["dependence"])
     assert found["dependence"] == pytest.approx(
         np.linalg.eigvalsh((whole - independent) / size[:, None] / size[..., None])[:, -1]
     )
@@ -95,6 +98,9 @@ def test_binned_draws_keep_a_margin_of_five_standard_errors():
     logs = np.log(shares)
     assert np.log(binned.residual / 2) == pytest.approx(logs.mean() - logs.var() / 2 - 5 * logs.std() / 20)
     assert binned.weights == pytest.approx(1)
+    powers = 1 / shares  # the share is steady, and the power is not
+    binned = streams._binned(Source(ones / 400, powers, ones, ones, powers / 2, ones), [np.arange(400)], 400)
+    assert binned.residual / binned.reference_variance == pytest.approx(np.exp(-5 * logs.std() / 20) / 2)
 
 
 @pytest.mark.parametrize("fading", ["block", "jakes"])
