@@ -262,3 +262,41 @@ def test_the_ray_traced_example_runs():
     assert_sound(
         emulate(load_scenario(ROOT / "examples/sionna-street.toml", short, [ROOT / "examples/sionna_channel.py"]))
     )
+
+
+def normal(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+class ThroughTheRis(Channel):
+    def draw(self, layout, rng):
+        n, antennas, receivers = len(layout.times_s), len(layout.alice_m), len(layout.receivers_m)
+        hops = (normal(rng, n, ends, len(layout.ris_m)) for ends in (antennas, receivers))
+        return *hops, np.zeros((n, receivers, antennas))
+
+
+class HeardUpToAPhase(Channel):
+    def draw(self, layout, rng):
+        n, antennas, receivers = len(layout.times_s), len(layout.alice_m), len(layout.receivers_m)
+        direct = normal(rng, n, receivers, antennas)
+        direct[:, -1] = direct[:, 1] * np.exp(2j * np.pi * rng.random((n, 1)))
+        return np.zeros((n, antennas, 0)), np.zeros((n, receivers, 0)), direct
+
+
+@pytest.mark.parametrize(
+    ("channel", "secret_values"),
+    [
+        ({"channel": ThroughTheRis, "ris.elements": 1}, 2),
+        ({"channel": ThroughTheRis, "ris.elements": 36}, 8),
+        ({"channel": HeardUpToAPhase, "ris.enabled": False}, 4.5),
+    ],
+    ids=["through one element", "through many", "one antenna heard up to a phase"],
+)
+def test_eight_uncorrelated_values_hold_no_more_than_their_degrees_of_freedom(channel, secret_values):
+    """Through one element, Eve's downlink shows Alice's hop but for a factor. Only Bob's two hops are left."""
+    plan = {"probing.beams": 4, "alice.antennas": [4, 1], "bob.antennas": 2, "beamforming.method": "aligned"}
+    link = {"channel.snr_db": 40, "eve.offsets_wavelengths": [[0, 5]], "channel.training_probes": 500}
+    report = run("shadowed", plan | link | channel | {"probing.probes": 1500, "quantizer.bits": "auto"})
+    assert report.rates.one_way_bits > 7 * np.log2(10**4 / 2)
+    assert report.key.bits_per_probe < secret_values * np.log2(4 * 10**4)
+    assert secret_values < 8 or report.key.bits_per_probe > 0.7 * report.rates.one_way_bits

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from pkg_emulator.channel.drawn.measured_rates import Measured, measure, weighted
+from pkg_emulator.channel.drawn.shared_hops import share_given_a_hop
 from pkg_emulator.channel.drawn.sources import Draws, Sizes
 from pkg_emulator.channel.interface import Arrays, Link, LinkFacts, Sampler
 from pkg_emulator.channel.matrices import Matrices, MatrixSampler
@@ -64,6 +65,7 @@ class DrawnLink(Link):
     """`signals_of` the draws that this link is judged on."""
     earlier: Complex
     """The same for the draws before them."""
+    training: Matrices
     get_matrices: Callable[[], Draws]
     source_notes: Sequence[str] = ()
 
@@ -163,12 +165,9 @@ class DrawnLink(Link):
         return replace(self._measured.rates, alice_is_reference=is_noisier(*self._noises_w))
 
     def secrecy_limit(self, alice_is_reference: bool) -> SecrecyLimit:
-        gains, heard = self._in_use[..., 0], self._as_heard(self._in_use).astype(complex)
-        heard += complex_normal(generator(self.seed, "the parties' model"), *heard.shape) * self._noises_w[1] ** 0.5
-        own, *hers = np.moveaxis(heard, 2, 0)
-        hers += [matched for record in hers if (matched := matched_by_packet(record, own)) is not None]
-        middle = own.shape[1] // 2
-        share = min(self._in_use_measured.secret_share, share_left_by(np.array(hers)[:, :, middle].T, own[:, middle]))
+        gains = self._in_use[..., 0]
+        shares = [self._in_use_measured.secret_share, *map(self._share_at_antenna, range(self.plan.bob_antennas))]
+        share = min(shares) * self._share_given_a_hop
         limit = SecrecyLimit(
             share=share,
             power=share * (float(gains.var(axis=0).mean()) + max(self._noises_w)),
@@ -179,6 +178,27 @@ class DrawnLink(Link):
         if self._detection_threshold_w is None:
             return limit
         return LimitWithOutages(**vars(limit), detection_threshold_w=self._detection_threshold_w)
+
+    def _share_at_antenna(self, antenna: int) -> float:
+        """What Eve cannot know of one antenna of Bob's, by more than linear means."""
+        antennas, eves = self.plan.bob_antennas, self._in_use.shape[2] // 2
+        by_antenna = self._as_heard(self._in_use).reshape(
+            len(self._in_use), -1, antennas, self.scene.subcarriers.count, 1 + 2 * eves
+        )
+        heard = by_antenna[:, :, antenna].reshape(len(by_antenna), -1, 1 + 2 * eves).astype(complex)
+        heard[..., 1 : 1 + eves] *= np.sqrt(antennas)  # `signals_of` has shared her downlinks out among his antennas
+        heard += complex_normal(generator(self.seed, "the parties' model"), *heard.shape) * self._noises_w[1] ** 0.5
+        own, *hers = np.moveaxis(heard, 2, 0)
+        hers += [matched for record in hers if (matched := matched_by_packet(record, own)) is not None]
+        middle = own.shape[1] // 2
+        return share_left_by(np.array(hers)[:, :, middle].T, own[:, middle])
+
+    @cached_property
+    def _share_given_a_hop(self) -> float:
+        if self.plan.values == 1:
+            return 1.0
+        deviation = np.sqrt(max(self._noises_w))
+        return share_given_a_hop(self.training, lambda draws: self._as_heard(signals_of(draws, self.plan)) / deviation)
 
     def expected(self) -> Link:
         return replace(self, get_signals=lambda: self.earlier, earlier=self.earlier[:0])
@@ -196,6 +216,11 @@ class DrawnLink(Link):
             notes.append(
                 f"{np.count_nonzero(~self._has_path):,} of those draws have no path from Alice to Bob. "
                 "The parties leave out the probes in which the reference party detects no pilot."
+            )
+        if self._share_given_a_hop < 0.5:
+            notes.append(
+                "The rates treat the channel as Gaussian, and are too high: all values of a probe come from the "
+                "surface's few independent modes. The key allows for that."
             )
         if repeats := np.count_nonzero(~self._is_new & self._has_path):
             notes.append(f"{repeats:,} of those draws repeat earlier ones, and hold no key.")

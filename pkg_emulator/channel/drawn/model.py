@@ -59,6 +59,7 @@ class DrawnModel(ChannelModel):
                 seed=self._seed,
                 get_signals=lambda: at_probes()[index],
                 earlier=signals_of(self._training, plans[index]),
+                training=self._training,
                 get_matrices=lambda: taken(self._source(), first, probes),
                 source_notes=self._notes,
             )
