@@ -23,6 +23,8 @@ from protocols.arrays import Mask
 
 _QUIET, _LOUD = 0.02, 0.1
 """The cascade's charge as a share of the rate: too small to look for a better genie, and too large to accept."""
+_FIXED_COSTS_BITS = 128
+"""Verification and key confirmation alone take so much of any key."""
 _MOST_SIGNALS = 1600
 """On all subcarriers together. A genie who needs more is not tried."""
 _LOUD_CASCADE = (
@@ -76,7 +78,10 @@ def best_proof(pair: Pair, axes: Axes, alice_is_reference: bool, rate_bits: floa
         proofs.append(proof_with(genie.draw(moments, is_trial=True), energy, genie))
 
     best = max(proofs, key=key_bits)
-    if best.genie is not None and not best.genie.spans_subcarriers and pair.plan.values * pair.plan.users == 1:
+    is_worth_more_draws = (
+        pair.plan.values * pair.plan.users == 1 and key_bits(best) * pair.plan.timing.probes > _FIXED_COSTS_BITS
+    )
+    if best.genie is not None and not best.genie.spans_subcarriers and is_worth_more_draws:
         best = proof_with(best.genie.draw(best.genie.moments()[0]), best.cascade_energy, best.genie)
     if is_loud():
         lost_share = _share_in_the_cascade(pair)

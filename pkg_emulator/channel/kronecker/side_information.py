@@ -35,6 +35,8 @@ _TRIAL_DRAWS = 1024
 _FEWEST_DRAWS_OF_SCALARS = 512
 """For the chosen genie, with one pilot each way. With fewer, the margin for the drawing takes much of the key."""
 _OPERATIONS_A_NORMAL = 50
+_MOST_OVERLAPS = 9 * 10**6
+"""Complex values that are kept of all draws together."""
 _VALUES_AT_ONCE = 2**20
 
 
@@ -147,7 +149,8 @@ class RevealedHops:
         has_modes &= not (moments.mean_hops.any() or moments.ris_taps.any())
         per_hop = _OPERATIONS_A_NORMAL * len(pair.surface.powers) if has_modes else pair.plan.shape[0] * elements**2
         count = _draw_count(pair, signals, terminals * per_hop, is_trial or self.spans_subcarriers)
-        count = min(count, _TRIAL_DRAWS) if is_trial else count
+        fitting = max(_FEWEST_DRAWS, _MOST_OVERLAPS // (pair.plan.shape[0] * terminals) ** 2)
+        count = min(count, fitting, _TRIAL_DRAWS if is_trial else _MOST_DRAWS)
         draw_hops = _draw_modes if has_modes else _draw_hops
         overlaps, known_gain = draw_hops(pair, moments, moments.hops - hidden, rows, count)
 
