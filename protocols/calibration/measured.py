@@ -37,6 +37,8 @@ from protocols.threads import in_threads
 
 _MEMORY, _PUBLIC, _EVE = "bias and memory", "known from the rest of the log", "known to Eve"
 _IMAGINED = "predictable by Eve"
+_WORTHWHILE = 0.005
+"""A further bit must lengthen the key by this share, since each one takes as long to estimate as the first."""
 _MOST_DROPPED = 3
 """The streams come richest first. After so many worthless ones in a row, the others are not tried."""
 
@@ -231,7 +233,7 @@ class MeasuredCalibration(Calibration):
     def _resolution(self, most_bits: int | None) -> Resolution:
         """Each keeps the tables that it has worked out."""
         if most_bits not in self._resolutions:
-            self._resolutions[most_bits] = Resolution(self.quantizer, most_bits, counted_entropy)
+            self._resolutions[most_bits] = Resolution(self.quantizer, most_bits, counted_entropy, _WORTHWHILE)
         return self._resolutions[most_bits]
 
     def _agree_on_bits(self, choose: Callable[[Fit], int] | None, fit: Fit, may_drop: bool) -> Dialogue[int]:

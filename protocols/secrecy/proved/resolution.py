@@ -36,10 +36,17 @@ class Resolution:
     `counted` gives what the ledger will accept of a sample's entropy.
     """
 
-    def __init__(self, quantizer: Quantizer, most: int | None, counted: Callable[[float], float] = float) -> None:
+    def __init__(
+        self,
+        quantizer: Quantizer,
+        most: int | None,
+        counted: Callable[[float], float] = float,
+        worthwhile: float = _WORTHWHILE,
+    ) -> None:
         self._quantizer = quantizer
         self._most = most
         self._counted = counted
+        self._worthwhile = worthwhile
         self._tabulated: Callable[[int], Scheme] = cache(lambda bits: tabulate(with_options(quantizer, {"bits": bits})))
 
     def scheme(self, bits: int, source: Source) -> Scheme:
@@ -54,7 +61,7 @@ class Resolution:
             return 1
 
         def pays(bits: int) -> bool:
-            return self.promise(bits, source) > max(self.promise(bits - 1, source), 0) * (1 + _WORTHWHILE)
+            return self.promise(bits, source) > max(self.promise(bits - 1, source), 0) * (1 + self._worthwhile)
 
         _, deviation = source.follower_fit()
         bits = min(self._most, math.ceil(-math.log2(deviation)) + 2)
