@@ -70,7 +70,7 @@ def _rating(statistics: Statistics, combined: bool) -> Callable[[Complex, Comple
     plan_objective = cache(lambda: PlanObjective(statistics, combined))
 
     def rate(w: Complex, v: Complex) -> float:
-        if not statistics.is_one_pilot:
+        if not statistics.is_papers_problem:
             return plan_objective().bits(as_columns("w", w, len(w)), as_columns("v", v, len(v)))
         rates = key_rates(statistics, w, v)
         return rates.joint_bits if combined else rates.kgr_bits

@@ -40,10 +40,6 @@ from protocols.arrays import Complex
 _ONE_PILOT = "which is for one beam, one pattern and one user with one antenna, without ris.group"
 
 
-def _is_papers_problem(statistics: Statistics) -> bool:
-    return statistics.is_one_pilot and statistics.ris_leaders is None
-
-
 class Optimizer(Beamformer):
     """A beamformer that climbs from a starting point."""
 
@@ -82,7 +78,7 @@ class Bsum(Optimizer):
     ] = 24
 
     def design(self, statistics: Statistics, rng: np.random.Generator) -> Design:
-        if not _is_papers_problem(statistics):
+        if not statistics.is_papers_problem:
             best, history = best_plan(self._climber(statistics), self.start, self.restarts, rng)
             return Design(best.w, best.v, history)
         search = self._search(statistics)
@@ -102,7 +98,7 @@ class Bsum(Optimizer):
         return Design(objective.beam(point), point.v, history)
 
     def fit_phases(self, statistics: Statistics, w: Complex, v: Complex, bits: int) -> tuple[Complex, Complex]:
-        if not _is_papers_problem(statistics):
+        if not statistics.is_papers_problem:
             best = discrete_plan(
                 self._climber(statistics), as_columns("w", w, len(w)), as_columns("v", v, len(v)), bits
             )
@@ -190,7 +186,7 @@ class Assg(Optimizer):
     draws: Annotated[int, Field(ge=0, le=100_000, description="Gaussian draws from each relaxation")] = 100
 
     def design(self, statistics: Statistics, rng: np.random.Generator) -> Design:
-        if not _is_papers_problem(statistics):
+        if not statistics.is_papers_problem:
             raise InputError(f'beamforming.method: "assg" relaxes the paper\'s rate, {_ONE_PILOT}; use "bsum"')
         if self.objective == "combined":
             raise InputError('beamforming.objective: "assg" can only maximise "worst-antenna"; use "bsum"')

@@ -67,9 +67,9 @@ class Statistics(ABC):
         """`covariance`, followed by Eve's K uplinks wherever those correlate with the reciprocal gain."""
 
     @property
-    def is_one_pilot(self) -> bool:
-        """Whether a probe is one pilot each way, between Alice and one antenna of Bob's."""
-        return self.beams == self.patterns == self.bob_antennas == self.users == 1
+    def is_papers_problem(self) -> bool:
+        """Whether a probe is one pilot each way to one antenna of Bob's, and each element is set by itself."""
+        return self.beams == self.patterns == self.bob_antennas == self.users == 1 and self.ris_leaders is None
 
     def grouped(self, v: NDArray[Any]) -> NDArray[Any]:
         """The coefficients, (N,) or (N, Q), as the surface sets them: each block takes its first element's."""

@@ -8,7 +8,7 @@ import numpy as np
 from pkg_emulator.report.data import Artifacts, ReportData
 from pkg_emulator.report.drawing import COLOURS, GREY, Ink, embedded, figure_of, plot
 from pkg_emulator.report.scene import scene_chart
-from pkg_emulator.report.sections import design_unit
+from pkg_emulator.report.sections import design_rate, design_unit
 from pkg_emulator.report.wording import ledger_rows, ledger_total
 from protocols.arrays import Complex, Reals, Samples
 
@@ -81,12 +81,12 @@ def _scatter(alice: Complex | Reals, other: Complex | Reals, name: str, colour: 
 
 
 def _convergence(history: list[float], scenario: dict[str, Any]) -> str:
-    rate = "Joint rate" if scenario["beamforming"]["objective"] == "combined" else "KGR"
-    unit = design_unit(scenario)
+    rate, unit = design_rate(scenario), design_unit(scenario)
+    rate = rate[0].upper() + rate[1:]
     with plot(*_SIZE) as axes:
         axes.plot(history, marker="o", color=COLOURS[Ink.KGR])
         axes.locator_params("x", integer=True, min_n_ticks=1)
-        axes.set(xlabel="Iteration", ylabel=f"{rate}\n({unit})" if len(unit) > 20 else f"{rate} ({unit})")
+        axes.set(xlabel="Iteration", ylabel=f"{rate}\n({unit})" if len(rate + unit) > 30 else f"{rate} ({unit})")
         return embedded(axes)
 
 

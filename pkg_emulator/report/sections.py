@@ -26,11 +26,28 @@ def sections(report: ReportData) -> dict[str, list[Row]]:
 
 
 def design_unit(scenario: Scenario) -> str:
-    """Of the beamformer's objective, which knows neither subcarriers nor a channel's memory."""
+    """Of the beamformer's objective. For one pilot, or on draws, it knows neither subcarriers nor memory."""
     channel = scenario["channel"]
     is_memoryless = channel["model"] == "kronecker" and channel["fading"] == "block"
+    is_plan = _pilots(scenario) > 2 or math.prod(scenario["ris"]["group"]) > 1
+    if is_plan and channel["model"] == "kronecker" and channel["fading"] != "static":
+        return "bits per probe" if is_memoryless and channel["subcarriers"] == 1 else "approximate bits per probe"
     probe = "probe" if is_memoryless else "independent probe"
     return f"bits per subcarrier and {probe}" if channel["subcarriers"] > 1 else f"bits per {probe}"
+
+
+def design_rate(scenario: Scenario) -> str:
+    """The name of the beamformer's objective."""
+    rate = "joint rate" if scenario["beamforming"]["objective"] == "combined" else "KGR"
+    if not scenario["users"]["positions_m"]:
+        return rate
+    return f"users' total {rate}" if scenario["users"]["objective"] == "sum" else f"worst user's {rate}"
+
+
+def _pilots(scenario: Scenario) -> int:
+    """In a probe."""
+    uplinks = scenario["bob"]["antennas"] * (1 + len(scenario["users"]["positions_m"]))
+    return int(scenario["probing"]["patterns"] * (scenario["probing"]["beams"] + uplinks))
 
 
 def _trace(report: ReportData) -> list[Row]:
@@ -104,8 +121,7 @@ def _beamformer(beams: Beamforming, scenario: Scenario) -> list[Row]:
     climb = number(history[-1])
     if history[-1] - history[0] > 1e-9 * abs(history[-1]):
         climb = f"from {number(history[0])} to {climb} in {plural(beams.iterations, 'iteration')}"
-    rate = "joint rate" if scenario["beamforming"]["objective"] == "combined" else "KGR"
-    rows = [("Method", f"{beams.method}: {rate} {climb}")]
+    rows = [("Method", f"{beams.method}: {design_rate(scenario)} {climb}")]
     if beams.back_off_db:
         rows.append(("Power", f"Alice backs off by {beams.back_off_db:.1f} dB"))
     if beams.phase_loss_bits is not None:
@@ -123,9 +139,14 @@ def _rates(report: ReportData) -> list[Row]:
         ("Joint", f"{number(rates.joint_bits)}: upper bound against all her antennas together"),
         ("One-way", f"{number(rates.one_way_bits)}: what ideal codes could reach"),
     ]
+    pilots = _pilots(report.scenario)
+    if pilots > 2 and rates.proved_bits is not None:
+        rows.append(("Proved", f"{number(rates.proved_bits)}: the same, with all that the proof grants Eve"))
     if key.share_of_one_way is not None:
         share = percent(key.share_of_one_way)
         rows.append(("Key", f"{ceiling(key)}{number(key.bits_per_probe)}: {share} of the one-way rate"))
+        if pilots > 2:
+            rows.append(("", f"{ceiling(key)}{number(key.bits_per_pilot)} for each of a probe's {pilots:,} pilots"))
         rows.append(("Lost", f"{lost.quantization:.3f} by turning the samples into bits"))
         rows.append(("", f"{lost.reconciliation:.3f} by disclosing more than the least possible"))
         rows.append(("", f"{lost.margins:.3f} to safety margins"))

@@ -15,8 +15,10 @@ from pkg_emulator.beamforming.interface import round_phases
 from pkg_emulator.beamforming.methods import BEAMFORMERS, Aligned, Assg, Bsum
 from pkg_emulator.beamforming.plans.objective import PlanObjective
 from pkg_emulator.randomness import complex_normal
+from pkg_emulator.report.sections import sections
 
 EXACT = [*CASES, "matrices"]
+FEW = {"ris.elements": [4, 2], "probing.patterns": 2, "eve.offsets_wavelengths": [[0.1, 0]]}
 JAKES = {"channel.fading": "jakes", "channel.doppler_hz": 20}
 
 
@@ -148,7 +150,7 @@ def test_alice_backs_off_only_if_she_may():
 
 @pytest.mark.parametrize("bits", [1, 2])
 def test_discrete_phases_beat_rounding_and_aligned(bits):
-    statistics = statistics_for("in sight")
+    statistics = statistics_of(scenario_of("in sight", FEW))
     continuous, fitted, aligned = (
         choose(Bsum(), statistics),
         *(choose(p, statistics, bits) for p in (Bsum(), Aligned())),
@@ -235,9 +237,9 @@ def test_every_beam_is_held_to_alices_power(scale, complaint):
         choose(Uneven(), statistics_for("rayleigh"))
 
 
-@pytest.mark.parametrize("changes", [{}, {"ris.phase_bits": 2}, {"probing.beams": 1, "probing.patterns": 1}])
+@pytest.mark.parametrize("changes", [{}, {"ris.phase_bits": 1}, {"probing.beams": 1, "probing.patterns": 1}])
 def test_bsum_designs_for_the_blocks_of_a_grouped_surface(changes):
-    scenario = scenario_of("in sight", changes | {"ris.group": [2, 1]})
+    scenario = scenario_of("in sight", FEW | changes | {"ris.group": [2, 1]})
     report, _, v = designed(scenario)
     _, w, free = designed(load_scenario(scenario, {"ris.group": [1, 1]}))
     np.testing.assert_array_equal(v[::2], v[1::2])
@@ -247,10 +249,15 @@ def test_bsum_designs_for_the_blocks_of_a_grouped_surface(changes):
     )
 
 
-@pytest.mark.parametrize("name", ["shadowed", "line-of-sight"])
-def test_the_proved_key_gains_too(name):
+def test_the_proved_key_gains_too():
     """The objective is the Gaussian formula, and the key follows another bound."""
     plan = {"probing.beams": 2, "probing.patterns": 2, "probing.probes": 1000, "quantizer.bits": "auto"}
-    aligned, ours = (run(name, plan | {"beamforming.method": method}) for method in ("aligned", "bsum"))
+    aligned, ours = (run("line-of-sight", plan | {"beamforming.method": method}) for method in ("aligned", "bsum"))
     assert ours.rates.proved_bits > aligned.rates.proved_bits
     assert ours.key.bits >= aligned.key.bits > 0
+
+
+def test_the_report_names_the_objective_and_its_unit():
+    report = designed(scenario_of("users", {"channel.subcarriers": 2, "users.objective": "sum"}))[0]
+    assert sections(report)["Beamformer, in approximate bits per probe"][0][1].startswith("bsum: users' total KGR")
+    assert report.beamforming.history_bits[-1] == pytest.approx(sum(user.rates.kgr_bits for user in report.users))

@@ -56,16 +56,17 @@ def _better_peaks(
     With several patterns there is a quicker way among different peaks: every second climb starts from the best design
     with one pattern drawn anew, until many climbs in a row have found no higher peak.
     """
-    allowed, lowest, idle = evaluations_allowed(climber), best.bits, 0
-    for climbs, (w, v) in enumerate(starts, start=1):
-        is_level, patterns = lowest >= (1 - _LEVEL) * best.bits, v.shape[1]
-        is_done = climbs >= _CONFIRMATIONS if is_level else patterns > 1 and idle >= _PATIENCE
+    allowed, peaks, idle = evaluations_allowed(climber), [best.bits], 0
+    for w, v in starts:
+        at_top, patterns = np.array(peaks) >= (1 - _LEVEL) * best.bits, v.shape[1]
+        is_level = at_top[1:].all()  # the first climb may have stayed on the closed form's saddle
+        is_done = at_top.sum() >= _CONFIRMATIONS if is_level else patterns > 1 and idle >= _PATIENCE
         if is_done or climber.evaluations >= allowed:
             return
-        if not is_level and patterns > 1 and climbs % 2 == 0:
+        if not is_level and patterns > 1 and len(peaks) % 2 == 0:
             w, v = best.w, np.where(np.arange(patterns) == rng.integers(patterns), v, best.v)
         found = climber.climb(climber.rated(w, v), ROUGH, allowed - climber.evaluations)
-        lowest = min(lowest, found.bits)
+        peaks.append(found.bits)
         idle = 0 if (1 - _LEVEL) * found.bits > best.bits else idle + 1
         if found.bits > best.bits:
             best = found
