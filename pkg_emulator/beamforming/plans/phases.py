@@ -18,7 +18,7 @@ _MOVES = 64
 
 
 def discrete_plan(climber: Climber, w: Complex, v: Complex, bits: int) -> Candidate:
-    """A design on the grid that is no worse than rounding (w, v), nor than `aligned` on that grid.
+    """A design on the grid that is no worse than rounding (w, v), than equal phases, or than `aligned`.
 
     The phases climb on while they are pulled ever harder towards the states, and are then rounded. After that single
     elements step to a neighbouring state, in turn with the beams. All this is tried for a few common rotations,
@@ -26,7 +26,7 @@ def discrete_plan(climber: Climber, w: Complex, v: Complex, bits: int) -> Candid
     """
     allowed = evaluations_allowed(climber)
     aligned_w, aligned_v = aligned_design(climber.objective.statistics)
-    designs = (w, v), (aligned_w, aligned_v), (aligned_w, turned_for_rounding(aligned_v, bits))
+    designs = (w, v), (w, np.ones_like(v)), (aligned_w, aligned_v), (aligned_w, turned_for_rounding(aligned_v, bits))
     best = best_of(*(climber.rated(beams, round_phases(patterns, bits)) for beams, patterns in designs))
     best = _improved(climber, best, bits, allowed // 2)
     for turn, grid_bits in itertools.product(np.arange(_ROTATIONS) / _ROTATIONS, range(bits, 0, -1)):
