@@ -46,6 +46,14 @@ def contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
         yield from _drawn_contradictions(settings)
 
 
+def estimates_a_probe(settings: Settings) -> int:
+    """The complex values that Alice, all users and Eve measure in one probe on one subcarrier."""
+    beams, patterns, antennas = settings.probing.beams, settings.probing.patterns, settings.bob.antennas
+    senders = antennas * (1 + len(settings.users.positions_m))
+    eves = max(settings.eve.antennas, settings.assumed_eve.antennas or 0)
+    return patterns * (beams * (2 * senders + eves) + senders * (eves + senders - antennas))
+
+
 def _plan_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
     beams, patterns, antennas = settings.probing.beams, settings.probing.patterns, settings.bob.antennas
     if beams > (most := math.prod(settings.alice.antennas)):
@@ -54,9 +62,7 @@ def _plan_contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
         why = f"{most} elements can make independent" if settings.ris.enabled else "1, and ris.enabled is false"
         yield "probing.patterns", f"{patterns} is more than {why}"
     senders = antennas * (1 + len(settings.users.positions_m))
-    eves = max(settings.eve.antennas, settings.assumed_eve.antennas or 0)
-    signals = patterns * (beams * (2 * senders + eves) + senders * (eves + senders - antennas))
-    if signals > MAX_SIGNALS:
+    if (signals := estimates_a_probe(settings)) > MAX_SIGNALS:
         yield (
             "probing.patterns" if patterns >= beams else "probing.beams",
             f"this plan is too large: everyone together makes {signals:,} estimates of a probe, past the limit of "

@@ -10,6 +10,7 @@ import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 
+import psutil
 import pytest
 from packaging.requirements import Requirement
 from support import ROOT, posix_only, run
@@ -135,7 +136,7 @@ def test_every_thread_runs_on_one_blas_thread_to_its_end():
 
 def test_the_memory_guard_needs_no_sysconf(monkeypatch):
     monkeypatch.delattr(os, "sysconf", raising=False)
-    monkeypatch.setattr("psutil.virtual_memory", lambda: type("Memory", (), {"total": 4e9}))
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: type("Memory", (), {"total": 4e9}))
     monkeypatch.setattr(limits, "available_bytes", limits.available_bytes.__wrapped__)
     with pytest.raises(InputError, match="GB of memory"):
         run("shadowed", {"probing.probes": 10**8})
