@@ -136,7 +136,7 @@ def _findings(alice: ReplayCalibration, figures: data.Trace, quantization: data.
         notes.append(f"The signal can in part be predicted from {'; '.join(list(telling)[:6])}.")
     if period := next((predictor.period for predictor in alice.findings if predictor.period), 0):
         notes.append(
-            f"The record largely repeats itself after {period:,} samples. Give CSI as a matrix, not as one series."
+            f"The record largely repeats itself after {period:,} samples. If it is CSI in one series, give a matrix."
         )
     if quantization.bits_per_sample == 1 and (figures.ties or 0) > 0.02 and figures.bdr != quantization.bdr:
         notes.append(

@@ -187,7 +187,9 @@ def _quantization(bits: Quantization, scenario: Scenario) -> list[Row]:
     rows, width = [], plural(bits.bits_per_sample, "bit")
     is_complex = scenario["hardware"]["measure"] == "complex" and scenario["preprocessing"]["name"] != "magnitude"
     if bits.streams != 1:
-        rows.append(("Preprocessor", f"{scenario['preprocessing']['name']}: {bits.streams} decorrelated components"))
+        rows.append(
+            ("Preprocessor", f"{scenario['preprocessing']['name']}: {bits.streams} streams of decorrelated values")
+        )
         width = f"up to {width}" if scenario["quantizer"]["bits"] == "auto" else width
     elif scenario["channel"]["doppler_hz"] and 2 * scenario["probing"]["probes"] > bits.samples > 0 and is_complex:
         rows.append(("Preprocessor", f"{scenario['preprocessing']['name']}: it keeps only the values that are new"))

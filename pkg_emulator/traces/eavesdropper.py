@@ -11,7 +11,7 @@ from pkg_emulator.traces.formats.cells import Samples
 from pkg_emulator.traces.load import Trace as Loaded
 from pkg_emulator.traces.other_domains import as_amplitudes, magnitudes_from_products
 from pkg_emulator.traces.treatment import as_columns, side_by_side, treat, window_mean
-from protocols.arrays import Complex, Ints, Reals
+from protocols.arrays import Ints, Reals
 from protocols.parts import fault
 from protocols.preprocessing.interface import Preprocessor, changes_values, preprocess
 from protocols.preprocessing.standard import WithoutRadioErrors
@@ -89,7 +89,8 @@ def _estimates_of(alice: Samples, records: list[Samples]) -> list[Samples]:
     heard = np.nan_to_num(side_by_side(records))
     width = alice.shape[1]
     blocks = [heard[:, first : first + width] for first in range(0, heard.shape[1] - width + 1, width)]
-    found = [matched_by_packet(block, alice) for block in blocks]
+    in_step = [_in_step(block, alice) for block in blocks or [heard]] if width > 1 else []
+    found = [matched_by_packet(block, alice) for block in in_step[: len(blocks)]]
     if heard.shape[1] > 1 and (np.iscomplexobj(heard) or width > 1):
         whole = side_by_side(records)
         starts = range(0, len(blocks) * width, width) if len(blocks) > 1 and width > 1 else []
@@ -100,11 +101,11 @@ def _estimates_of(alice: Samples, records: list[Samples]) -> list[Samples]:
                 found.append(magnitudes_from_products(readings, alice))
     if np.iscomplexobj(heard) and np.iscomplexobj(alice) and width > 1:
         for transform in (np.fft.fft, np.fft.ifft):
-            found += [matched_by_packet(transform(block, width), alice) for block in blocks or [heard]]
+            found += [matched_by_packet(transform(block, width), alice) for block in in_step]
     return [estimate for estimate in found if estimate is not None]
 
 
-def _in_step(eve: Complex, alice: Samples) -> Complex:
+def _in_step(eve: Samples, alice: Samples) -> Samples:
     """Her packets, each moved to the row of Alice's with which its magnitudes agree, in frequency or in delay."""
     middle = alice[:, alice.shape[1] // 2]
     step = 1 + eve.shape[1] // _COLUMNS_A_DOMAIN

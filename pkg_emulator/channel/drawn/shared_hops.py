@@ -33,8 +33,8 @@ def share_given_a_hop(training: Matrices, signals_of: Callable[[Matrices], Compl
 
     without_genie = _unpredicted(signals_of(draws))
     with_genie = max(secret_bits_given("alice_ris"), secret_bits_given("ris_receivers"))
-    values_above_noise = max(1, np.count_nonzero(np.linalg.eigvalsh(without_genie.covariance) > 1))
-    return min(1.0, 2 ** ((with_genie - float(without_genie.entropy("own"))) / values_above_noise))
+    values_above_noise = max(1, int(np.sum(np.linalg.eigvalsh(without_genie.covariance) > 1)))
+    return min(1.0, 2.0 ** ((with_genie - float(without_genie.entropy("own"))) / values_above_noise))
 
 
 def _unpredicted(signals: Complex) -> JointGaussian:

@@ -109,7 +109,7 @@ def _of_mixture(pair: Pair, proof: Proof, reference: str, gains: Reals, others: 
         missed_w = np.hstack([diagonal(law.covariance)[..., 0].clip(0) for law in given])[:, :count]
         secret_w = carried_over[:, None] * missed_w + np.outer(gains[index] * unrelated, power_w)
         mean_w = noise_w * np.expm1(np.log1p((1 - proof.lost_share) * secret_w / noise_w) @ weights)
-        return density * np.interp(frequencies, nodes, mean_w / own_density)
+        return np.asarray(density * np.interp(frequencies, nodes, mean_w / own_density))
 
     return spectrum
 

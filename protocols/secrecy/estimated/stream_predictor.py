@@ -101,7 +101,7 @@ def _fit_in_unit(unit: str, logged: Reals, scores: Reals, earlier: Reals, side: 
         from_log |= with_record
 
     is_smooth = innovation_share(values) < 0.5
-    regressors += _far_past(values, errors, is_smooth)
+    regressors += _far_past(values, errors, is_smooth) + _far_in_earlier(values, errors, earlier, reach)
     period = _period(errors)
     groups = np.zeros(len(values), np.int64)
     if period:
@@ -137,6 +137,16 @@ def _far_past(values: Reals, errors: Reals, is_smooth: bool) -> Lagged:
         affordable = min(_MOST_LAGS // values.shape[1], len(values) // (2 * _ROWS_A_WEIGHT))
         lags |= set(range(affordable + 1))
     return [(values, lag) for lag in sorted(lags) if lag > len(own_past(values))]
+
+
+def _far_in_earlier(values: Reals, errors: Reals, earlier: Reals, reach: int) -> Lagged:
+    """The streams before it, at a lag beyond `reach` at which they come again: one antenna may trail another."""
+    if not earlier.size or len(values) < _ROWS_A_WEIGHT * earlier.shape[1] / 4:
+        return []
+    some = np.hstack([values, earlier[:, :_MOST_DIMENSIONS]])
+    peaks = [abs(lag) for lag in correlation_peaks(errors, some) if abs(lag) > reach]
+    lags = {sign * (peak + step) for peak in peaks[:1] for sign in (1, -1) for step in range(-reach, reach + 1)}
+    return [(earlier, lag) for lag in sorted(lags) if abs(lag) > reach]
 
 
 def _period(errors: Reals) -> int:
