@@ -14,7 +14,7 @@ from protocols.calibration.modelled import imagined_eve
 from protocols.calibration.outages import LimitWithOutages, agree_on_detected
 from protocols.calibration.ranks import column_scores, held_bits, scores_of
 from protocols.calibration.selection import agree_on_transform
-from protocols.calibration.signs import OUTLIERS, Fit, compare_signs, pooled_angles, refine, true_edges
+from protocols.calibration.signs import OUTLIERS, Fit, compare_signs, may_be_better, pooled_angles, refine, true_edges
 from protocols.messages import Dialogue, Message
 from protocols.parts import fault, with_options
 from protocols.preprocessing.blind import UNITS, BlindTransform, block_means
@@ -39,6 +39,8 @@ _MEMORY, _PUBLIC, _EVE = "bias and memory", "known from the rest of the log", "k
 _IMAGINED = "predictable by Eve"
 _WORTHWHILE = 0.005
 """A further bit must lengthen the key by this share, since each one takes as long to estimate as the first."""
+_HOPE = 3
+"""Where few signs disagree, the true angle may be this many times smaller than they suggest."""
 _MOST_DROPPED = 3
 """The streams come richest first. After so many worthless ones in a row, the others are not tried."""
 
@@ -121,13 +123,12 @@ class MeasuredCalibration(Calibration):
 
         may_drop = self.decorrelate and bool(self._kept)
         choose = partial(self._best_bits, scores, _last(predictors), may_drop) if is_reference else None
-        bits = yield from self._agree_on_bits(choose, fit, may_drop)
-        if bits > 1:  # fine cells need a closer look at the errors, which signs would pay for in vain
+        is_rough = may_be_better(samples, fit)
+        bits = yield from self._agree_on_bits(choose, Fit(fit.angle / _HOPE) if is_rough else fit, may_drop)
+        if is_rough and bits > 1:  # fine cells need a closer look, which signs would pay for in vain
             refined = yield from refine(is_reference, samples, fit)
-            if refined.angle != fit.angle:
-                bits = yield from self._agree_on_bits(choose, refined, may_drop)
-            if bits > 1:
-                fit = refined
+            bits = yield from self._agree_on_bits(choose, refined, may_drop)
+            fit = refined if bits > 1 else fit
         if not bits:
             return None
 

@@ -79,15 +79,18 @@ def pooled_angles(fits: Sequence[Fit], powers: Sequence[float]) -> list[float]:
     return [float(angle) for angle in np.exp(posteriors @ np.log(_ANGLES))]
 
 
+def may_be_better(samples: Reals, fit: Fit) -> bool:
+    """Whether too few of the disclosed signs disagreed to show how good the link is. Both parties find the same."""
+    signs = len(_chosen(samples, _MOST_SIGNS))
+    return fit.angle <= _GOOD_LINK and signs * fit.angle / math.pi <= _ENOUGH_ERRORS and signs >= _FINE_SAMPLES
+
+
 def refine(is_reference: bool, samples: Reals, fit: Fit) -> Dialogue[Fit]:
-    """On a good link too few signs disagree to show how good it is. A few finely quantized samples then do.
+    """Where the link `may_be_better` than the signs show, a few finely quantized samples show how good it is.
 
     Each is disclosed modulo a period that is many times the error which the signs suggest.
     """
     some = _chosen(samples, _MOST_SIGNS)
-    sign_errors = len(some) * fit.angle / math.pi
-    if fit.angle > _GOOD_LINK or sign_errors > _ENOUGH_ERRORS or len(some) < _FINE_SAMPLES:
-        return fit
     places, levels = np.arange(_FINE_BITS), 2**_FINE_BITS
     step = max(fit.angle, math.pi / len(some)) / 4  # the signs cannot show an angle below that of one error
     some = some[:_FINE_SAMPLES]
