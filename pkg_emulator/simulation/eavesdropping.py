@@ -11,7 +11,7 @@ import numpy as np
 
 from pkg_emulator.simulation.view import View
 from protocols.agreement import Party
-from protocols.arrays import Complex, Reals, Samples
+from protocols.arrays import Complex, Samples
 from protocols.calibration.interface import Prediction
 from protocols.estimation import real_samples
 from protocols.quantization.exchange import Quantized
@@ -180,33 +180,15 @@ def _ratio(record: Complex, divisor: Complex) -> Complex:
 
 
 def _cross_fit(target: Samples, regressors: Sequence[_Regressors]) -> Samples:
-    """Least squares. The weights for the even values are fitted on the odd ones and the other way round.
-
-    A complex value is two real rows, its real and its imaginary part. A complex weight a + jb on x is then the two
-    real weights a and b, on x and on jx.
-    """
-    is_complex = np.iscomplexobj(target)
-    rows_a_value = 2 if is_complex else 1
+    """Least squares. The weights for the even values are fitted on the odd ones and the other way round."""
     lagged = []
     for table, lags in regressors:
-        real_table = _real_rows(table) if is_complex else table.real.copy()
-        real_table /= np.sqrt(np.einsum("ij,ij->j", real_table, real_table) / len(table)).clip(1e-150)
-        lagged += [(real_table, rows_a_value * lag) for lag in lags]
-    if is_complex:  # `least_squares` adds one constant, and a complex one needs two
-        lagged.append((np.tile([1.0, -1.0], len(target))[:, None], 0))
+        usable = table if np.iscomplexobj(target) else table.real
+        sizes = np.sqrt(np.vecdot(usable.T, usable.T).real / len(table))
+        scaled = usable * (1 / sizes.clip(1e-150))
+        lagged += [(scaled, lag) for lag in lags]
 
-    values = np.ascontiguousarray(target).view(float)[:, None]
-    is_even = np.tile(np.repeat([True, False], rows_a_value), len(target) // 2 + 1)[: len(values)]
-    from_even = least_squares(values, lagged, fitted=is_even)[:, 0]
-    from_odd = least_squares(values, lagged, fitted=~is_even)[:, 0]
-    return np.asarray(np.where(is_even, from_odd, from_even).view(target.dtype))
-
-
-def _real_rows(table: Samples) -> Reals:
-    """From (values, signals) to (2·values, 2·signals): the two parts of each value of x and of jx."""
-    values, signals = table.shape
-    rows = np.empty((values, 2, 2, signals))  # value, part, x or jx, signal
-    rows[:, 0, 0] = rows[:, 1, 1] = table.real
-    rows[:, 1, 0] = table.imag
-    rows[:, 0, 1] = -table.imag
-    return rows.reshape(2 * values, 2 * signals)
+    is_even = np.arange(len(target)) % 2 == 0
+    from_even = least_squares(target[:, None], lagged, fitted=is_even)[:, 0]
+    from_odd = least_squares(target[:, None], lagged, fitted=~is_even)[:, 0]
+    return np.where(is_even, from_odd, from_even)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from protocols.arrays import Ints, Mask, Reals
+from protocols.arrays import Ints, Mask, Reals, Samples
 from protocols.secrecy.estimated.series import (
     correlation_peaks,
     cycle,
@@ -27,7 +28,7 @@ _EVE_REACH = 2
 _MOST_EVE_COLUMNS, _BEST_EVE_COLUMNS = 24, 8
 _VALUES_AT_ONCE = 2**20
 
-Lagged = list[tuple[Reals, int]]
+Lagged = list[tuple[Samples, int]]
 """Regressors: each is a table, (rows, columns), and the number of rows by which it is delayed."""
 
 
@@ -134,27 +135,29 @@ def eves_series(target: Reals, record: Reals) -> Lagged:
     return [(record, centre + lag) for centre in centres for lag in range(-_EVE_REACH, _EVE_REACH + 1)]
 
 
-def least_squares(values: Reals, lagged: Lagged, groups: Ints | None = None, fitted: Mask | None = None) -> Reals:
+def least_squares(values: Samples, lagged: Lagged, groups: Ints | None = None, fitted: Mask | None = None) -> Samples:
     """The fit of `values` by a constant and the shifted series, apart for each group of rows.
 
-    It goes a piece at a time, so that the design is never held whole.
+    It goes a piece at a time, so that the design is never held whole. Complex values get complex weights.
     """
     groups = np.zeros(len(values), np.int64) if groups is None else groups
     fitted = np.ones(len(values), bool) if fitted is None else fitted
+    dtype = np.result_type(values, float)
     width = 1 + sum(series.shape[1] for series, _ in lagged)
     step = max(1024, _VALUES_AT_ONCE // width)
     pieces = [slice(start, min(start + step, len(values))) for start in range(0, len(values), step)]
-    design = lru_cache(maxsize=1)(lambda piece: _design(lagged, pieces[piece], width))
+    design = lru_cache(maxsize=1)(lambda piece: _design(lagged, pieces[piece], width, dtype))
 
     names = np.flatnonzero(np.bincount(groups))
-    grams = np.zeros((len(names), width, width))
-    crosses = np.zeros((len(names), width, values.shape[1]))
+    grams = np.zeros((len(names), width, width), dtype)
+    crosses = np.zeros((len(names), width, values.shape[1]), dtype)
     for piece, rows in enumerate(pieces):
         for gram, cross, name in zip(grams, crosses, names, strict=True):
             chosen = (groups[rows] == name) & fitted[rows]
             features = design(piece) if chosen.all() else design(piece)[:, chosen]
-            gram += features @ features.T
-            cross += features @ values[rows][chosen]
+            conjugates = features.conj()
+            gram += conjugates @ features.T
+            cross += conjugates @ values[rows][chosen]
     weights = [np.linalg.lstsq(gram, cross, rcond=1e-13)[0] for gram, cross in zip(grams, crosses, strict=True)]
 
     mean = np.zeros_like(values)
@@ -164,9 +167,9 @@ def least_squares(values: Reals, lagged: Lagged, groups: Ints | None = None, fit
     return mean
 
 
-def _design(lagged: Lagged, rows: slice, width: int) -> Reals:
+def _design(lagged: Lagged, rows: slice, width: int, dtype: DTypeLike) -> Samples:
     """For these rows, (width, rows): ones, and then each column of each shifted series, which is 0 beyond its ends."""
-    design = np.zeros((width, rows.stop - rows.start))
+    design = np.zeros((width, rows.stop - rows.start), dtype)
     design[0] = 1
     at = 1
     for series, lag in lagged:
