@@ -53,7 +53,8 @@ BESIDES = """Two features together are no better than the worse of them. A repor
 length is an estimate, and a refusal names its cause. Besides:
 
 - A replayed log is always an estimate, and so is any run in which the parties measure interference.
-- A proof gives way to an estimate where Eve hears [a strong cascade](proofs.md#the-bobriseve-cascade) through the RIS.
+- A proof gives way to an estimate where [Bob's pilot through the RIS](proofs.md#the-bobriseve-cascade) could tell Eve
+  more than a tenth of the rate.
 - `guard-band` with a phase or gain offset is an estimate.
 - Random pilots are refused with a line of sight.
 - `eve.cross_covariance` is refused with several users, several antennas of Bob's, a line of sight to the RIS, Jakes

@@ -12,7 +12,7 @@ from pkg_emulator.report.drawing import COLOURS, DASHES, ESTIMATES_NOTE, MARKERS
 
 _MOST_LABELS = 24
 _MOST_NAMES = 16
-_BASES = {False: "filled: proved bounds", True: f"open: {ESTIMATES_NOTE}"}
+_BASES = {False: "filled markers: proved bounds", True: f"hollow: {ESTIMATES_NOTE}"}
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ def _trace(report: ReportData) -> list[Row]:
         ("Eve", eve),
         ("Memory", f"correlation {number(trace.lag_one, 3)} from one sample to the next"),
         ("Ties", f"{percent(trace.ties)} of Alice's samples equal her median"),
-        ("Cross-spectrum", f"at most about {trace.spectral_bits or 0:,.0f} bits, even with no Eve"),
+        ("Cross-spectrum", f"the two logs share at most about {trace.spectral_bits or 0:,.0f} bits"),
     ]
 
 
@@ -122,6 +122,8 @@ def _beamformer(beams: Beamforming, scenario: Scenario) -> list[Row]:
     if history[-1] - history[0] > 1e-9 * abs(history[-1]):
         climb = f"from {number(history[0])} to {climb} in {plural(beams.iterations, 'iteration')}"
     rows = [("Method", f"{beams.method}: {design_rate(scenario)} {climb}")]
+    if scenario["ris"]["schedule"] != "fixed" or any(value is not None for value in scenario["assumed_eve"].values()):
+        rows.append(("", "that is its own objective: for the assumed Eve, and without the schedule's limits"))
     if beams.back_off_db:
         rows.append(("Power", f"Alice backs off by {beams.back_off_db:.1f} dB"))
     if beams.phase_loss_bits is not None:
@@ -133,7 +135,8 @@ def _rates(report: ReportData) -> list[Row]:
     rates, key, lost = report.rates, report.key, report.key.lost_bits_per_probe
     if rates.kgr_bits is None:
         return []
-    measured = "" if rates.measured_bits is None else f" (measured {number(rates.measured_bits)})"
+    attacked = "" if report.scenario["eve"]["attacker"] in ("passive", "single-antenna") else " under the attack"
+    measured = "" if rates.measured_bits is None else f" (measured {number(rates.measured_bits)}{attacked})"
     rows = [
         ("Paper's KGR", f"{number(rates.kgr_bits)}: upper bound against Eve's best antenna{measured}"),
         ("Joint", f"{number(rates.joint_bits)}: upper bound against all her antennas together"),
@@ -141,7 +144,7 @@ def _rates(report: ReportData) -> list[Row]:
     ]
     pilots = _pilots(report.scenario)
     if pilots > 2 and rates.proved_bits is not None:
-        rows.append(("Proved", f"{number(rates.proved_bits)}: the same, with all that the proof grants Eve"))
+        rows.append(("Proved", f"{number(rates.proved_bits)}: the one-way rate that the proof can guarantee"))
     if key.share_of_one_way is not None:
         share = percent(key.share_of_one_way)
         rows.append(("Key", f"{ceiling(key)}{number(key.bits_per_probe)}: {share} of the one-way rate"))
@@ -176,7 +179,17 @@ def _hint(report: ReportData) -> list[Row]:
         return []
     if key.basis == "bound" and scenario["quantizer"]["name"] == "cdf" and scenario["eve"]["attacker"] == "passive":
         return [("Hint", "--set quantizer.bits=auto recovers most of the first loss")]
-    if report.quantization.bits_per_sample == 1 and (report.quantization.bdr or 0) < _BDR_THAT_ALLOWS_MORE_BITS:
+    is_built_in = scenario["quantizer"]["name"] in (
+        "cdf",
+        "guard-band",
+        "patwari",
+        "phase",
+    )  # a plug-in may have one bit
+    if (
+        is_built_in
+        and report.quantization.bits_per_sample == 1
+        and (report.quantization.bdr or 0) < _BDR_THAT_ALLOWS_MORE_BITS
+    ):
         return [("Hint", "--set quantizer.bits=auto recovers a part of the first loss")]
     return []
 
@@ -209,7 +222,7 @@ def _reconciliation(report: ReportData) -> list[Row]:
         if reconciled.efficiency is not None:
             rows.append(("Efficiency", f"{reconciled.efficiency:.3f} times the least that could be disclosed"))
         if reconciled.efficiency_over_bdr is not None:
-            rows.append(("", f"{reconciled.efficiency_over_bdr:.3f} as papers quote it: over raw bits × h(BDR)"))
+            rows.append(("", f"{reconciled.efficiency_over_bdr:.3f} times the least for hard bits, as papers quote it"))
     if reconciled.messages is not None:
         rows.append(("Messages", f"{reconciled.messages:,} sent, {reconciled.retransmissions:,} repeated"))
     return rows

@@ -13,6 +13,7 @@ ESTIMATE_RISK = (
 _LEDGER_WORDS = {
     "possible interference": "margin for an undetected attack",
     "finite length": "margin for a finite run",
+    "key length": "announcing the key's length",
     "shortfall": "by which the costs exceed the raw bits",
 }
 
@@ -109,7 +110,8 @@ def _basis(report: ReportData) -> Headline | None:
         risk = ESTIMATE_RISK if is_from_samples else "It is too long if that gives Eve more than the model allows for."
         sentences = [f"An estimate, since {' and '.join(key.caveats)}.", risk]
     else:
-        sentences = [f"A proved bound, with ε = {report.scenario['amplification']['epsilon']:g}."]
+        opening = "A bound only for the assumed Eve" if report.audit.verdict == "compromised" else "A proved bound"
+        sentences = [f"{opening}, with ε = {report.scenario['amplification']['epsilon']:g}."]
     sentences.append(f"It assumes {key.assumption}.")
     if report.audit.verdict == "compromised":
         sentences.append("The real Eve had more than that.")

@@ -214,7 +214,7 @@ class SwitchedLink(KroneckerLink):
     def notes(self) -> list[str]:
         room = self._known_room
         return [
-            "The SNR and the three rates are means over all rooms that could have been drawn; this is one.",
+            "The SNR and the three rates are means over many rooms. The probes come from one room, which may differ.",
             f"A setting of the RIS's schedule holds about {room.held.bits:.3g} secret bits, and an Eve who knows the "
             f"room can hear up to {room.heard_bits:.3g} of them.",
         ]

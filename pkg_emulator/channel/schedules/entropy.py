@@ -48,7 +48,7 @@ def secret_of(law: PhaseLaw, snrs: Reals) -> Secret:
             for distances in (rehearsals.distances[:, pattern], _distances_within(settings)):
                 ceilings.append(coincidence_bits(distances, resolution))
             both_secrets = settings * rehearsals.second[:, pattern].conj()  # a public factor cancels in this
-            ceilings.append(coincidence_bits(_distances_within(both_secrets), 2 * resolution) / 2)
+            ceilings.append(coincidence_bits(_distances_within(both_secrets), 2 * resolution))
         total += min(ceilings)
     return Secret(min(total, rehearsals.drawn_bits), bits_an_element)
 

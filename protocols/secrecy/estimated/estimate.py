@@ -67,7 +67,7 @@ def estimated_account(
     steps = {name: max(0.0, float(loss.sum()) - false) for name, loss in losses.items()}
     least_loss = min(losses.values(), key=np.sum)
     if ceiling * samples < least_loss.sum():
-        steps["beyond what the channel holds" if ceiling else "memory between probes"] = ceiling * samples
+        steps["beyond what the channel holds"] = ceiling * samples
     entropy = min(steps.values())
 
     by_stream = least_loss.reshape(equal_streams, -1)
