@@ -62,7 +62,7 @@ class Optimizer(Beamformer):
 
 
 class Bsum(Optimizer):
-    """BSUM with Mirror-Prox, joint steps and power back-off; L-BFGS for several pilots or users."""
+    """BSUM with Mirror-Prox; L-BFGS for several pilots or users."""
 
     back_off: Annotated[bool, Field(description="Use less than full power where that gives more key")] = True
     steps: Annotated[
@@ -157,13 +157,13 @@ class IidRis(Beamformer):
 
 
 class RandomPatterns(IidRis):
-    """The strongest beams, and patterns of random phases: another name for `iid-ris`."""
+    """The strongest beams, with random patterns, as `iid-ris`."""
 
     name = "random-patterns"
 
 
 class DftPatterns(Beamformer):
-    """The strongest beams, and the first columns of the DFT matrix as patterns."""
+    """The strongest beams, with columns of the DFT matrix."""
 
     name = "dft-patterns"
 
@@ -172,7 +172,7 @@ class DftPatterns(Beamformer):
 
 
 class HadamardPatterns(Beamformer):
-    """The strongest beams, and the first columns of a Hadamard matrix as patterns."""
+    """The strongest beams, with columns of a Hadamard matrix."""
 
     name = "hadamard-patterns"
 

@@ -102,7 +102,7 @@ def _why_unchecked(
         return "Eve hears the channel after a delay or with a turning phase, and the audit follows that only in part"
     if link.facts.has_memory or link.facts.needs_decorrelation or len(reference.streams) > 1:
         return f"the samples depend on one another and have no model, {only}"
-    return "the channel is not shown to be Gaussian, so Eve might gain by more than the linear estimates that the audit tries"
+    return "the channel is not shown to be Gaussian, so Eve might do better than the audit's linear estimates"
 
 
 def _real_bound(reference: Party, knowledge: Knowledge, link: Link) -> Account | None:

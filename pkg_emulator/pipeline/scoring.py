@@ -159,7 +159,7 @@ def key(agreement: Agreement, reconciled: data.Reconciliation, probes: int, outl
     if one_way_bits and bits and reconciled.entropy_bits is not None and reconciled.leaked_bits is not None:
         share, waste = bits / probes / one_way_bits, reconciled.leaked_bits - reconciled.entropy_bits
         ideal = account.entropy_bits - reconciled.entropy_bits
-        losses = data.Losses(one_way_bits - ideal / probes, waste / probes, (ideal - waste - bits) / probes)
+        losses = data.Losses(one_way_bits - ideal / probes, waste / probes, (ideal - waste - bits) / probes, 0.0)
     return data.Key(
         status="agreed" if bits else "empty",
         reason=None if bits else _why_empty(agreement, account, probes, outlook),

@@ -153,7 +153,7 @@ def _rates(report: ReportData) -> list[Row]:
         rows.append(("Lost", f"{lost.quantization:.3f} by turning the samples into bits"))
         rows.append(("", f"{lost.reconciliation:.3f} by disclosing more than the least possible"))
         rows.append(("", f"{lost.margins:.3f} to safety margins"))
-        if lost.group_key is not None:
+        if lost.group_key:
             rows.append(("", f"{lost.group_key:.3f} as the pad for the group key"))
     return rows
 

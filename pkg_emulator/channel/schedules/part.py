@@ -45,7 +45,7 @@ class Fixed(Schedule):
 
 
 class Random(Schedule):
-    """New uniform phases on every element. It gives up the beamforming gain."""
+    """New uniform phases on every element."""
 
     phase_bits: int = 0
 
@@ -54,7 +54,7 @@ class Random(Schedule):
 
 
 class CommonPhase(Schedule):
-    """The designed pattern, turned by one random phase. It keeps the reflected path's beamforming gain."""
+    """The designed pattern, turned by one random phase."""
 
     name: ClassVar[str] = "common-phase"
     phase_bits: int = 0
@@ -64,7 +64,7 @@ class CommonPhase(Schedule):
 
 
 class Partial(Schedule):
-    """New uniform phases on a share of the elements, while the others keep the designed pattern."""
+    """Random phases on some elements; the others stay designed."""
 
     share: Annotated[float, Field(gt=0, le=1)] = 0.5
     """Of the elements that switch. They are the first ones, row by row."""
