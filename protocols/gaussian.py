@@ -5,7 +5,7 @@ a gain scales only the first, and at a high SNR the noise would vanish in their 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -71,6 +71,29 @@ class JointGaussian:
             left = left - self._explained(observed, others)
         return JointGaussian(left, _block(self.noise, others, others), self._names_among(others))
 
+    def one_at_a_time(self, groups: Sequence[str], called: str, *beside: str) -> "JointGaussian":
+        """A law for each of some `groups`, along a new last axis of the batch: that group, now `called` so, and the
+        signals `beside` it.
+
+        The groups' noises must be white. Each is scaled to 1, and a small group is filled up with mere noise.
+        """
+        kept, size = self.select(*beside), max(len(self.names[group]) for group in groups)
+        count = len(kept.noise)
+        rows, scales = np.zeros((len(groups), count + size), np.int64), np.zeros((len(groups), count + size))
+        rows[:, :count], scales[:, :count] = self._rows(beside), 1.0
+        for at, own in enumerate(self.names[group] for group in groups):
+            rows[at, count : count + len(own)] = own
+            scales[at, count : count + len(own)] = self.noise[own, own].real ** -0.5
+        covariance = self.covariance[..., rows[:, :, None], rows[:, None]] * (scales[:, :, None] * scales[:, None])
+        noise = np.eye(count + size, dtype=self.noise.dtype)
+        noise[:count, :count] = kept.noise
+        return JointGaussian(covariance, noise, {**kept.names, called: count + np.arange(size)}, self.gains)
+
+    @property
+    def batch_size(self) -> int:
+        """How many laws this stands for."""
+        return math.prod(self.covariance.shape[:-2]) * (1 if self.gains is None else len(self.gains))
+
     def regression(self, target: str, observed: str) -> Samples:
         """The weights, (…, targets, observed), of the best estimate of one group of signals from another."""
         whitener = self.select(observed).whitener()
@@ -99,9 +122,9 @@ class JointGaussian:
 
         This is their differential entropy in bits, less a constant that cancels in every mutual information.
         """
-        chosen = self.select(*names)
-        inverse_root = inverse_cholesky(chosen.noise)
-        over_noise = inverse_root @ chosen._times_gains(chosen.covariance) @ adjoint(inverse_root)
+        rows = self._rows(names)
+        inverse_root = inverse_cholesky(_block(self.noise, rows, rows))
+        over_noise = inverse_root @ self._times_gains(_block(self.covariance, rows, rows)) @ adjoint(inverse_root)
         nats = np.linalg.slogdet(over_noise + np.eye(len(inverse_root)))[1]
         return np.asarray(np.maximum(nats, 0) / math.log(2))
 
@@ -133,7 +156,8 @@ class JointGaussian:
         new_row = np.full(len(self.noise), -1)
         new_row[rows] = np.arange(len(rows))
         moved = {name: new_row[own] for name, own in self.names.items()}
-        return {name: own[own >= 0] for name, own in moved.items() if not len(own) or own.max() >= 0}
+        left = {name: own[own >= 0] for name, own in moved.items()}
+        return {name: own for name, own in left.items() if len(own) or not len(moved[name])}
 
     def _times_gains(self, matrices: Samples) -> Samples:
         return matrices if self.gains is None else np.multiply.outer(self.gains, matrices)
@@ -185,6 +209,8 @@ def square_root(covariance: Samples) -> Samples:
 
 def inverse_cholesky(covariance: Samples) -> Samples:
     """L⁻¹, where L·Lᴴ is a positive definite covariance and L is lower triangular."""
+    if covariance.shape[-1] == 1:
+        return np.asarray(covariance**-0.5)
     return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)))
 
 

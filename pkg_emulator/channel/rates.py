@@ -13,6 +13,8 @@ import numpy as np
 from protocols.arrays import Complex, Reals
 from protocols.gaussian import JointGaussian
 
+_LAWS_AT_ONCE = 16
+
 
 @dataclass(frozen=True)
 class Rates:
@@ -33,9 +35,12 @@ class Law(Protocol):
 
     def given(self, *names: str) -> "Law": ...
 
-    def select(self, *names: str) -> "Law": ...
+    def one_at_a_time(self, groups: Sequence[str], called: str, *beside: str) -> "Law": ...
 
     def entropy(self, *names: str) -> Reals: ...
+
+    @property
+    def batch_size(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -63,15 +68,18 @@ class Informations:
         def total(bits: Reals) -> float:
             return float(np.sum(bits * weights))
 
-        def given_antenna(antenna: int) -> Law:
-            heard = f"antenna {antenna}", "users"
-            return hers.select("alice", "bob", *heard).given(*heard)
+        def given_each(some: range) -> Reals:
+            names = [f"antenna {antenna}" for antenna in some]
+            by_antenna = hers.one_at_a_time(names, "antenna", "alice", "bob", "users").given("antenna", "users")
+            return np.asarray((_between_parties(by_antenna) * weights[:, None]).reshape(-1, len(some)).sum(axis=0))
 
+        step = max(1, _LAWS_AT_ONCE // hers.batch_size)
+        given_antenna = [given_each(range(first, min(first + step, antennas))) for first in range(0, antennas, step)]
         given_eve = hers.given("eve", "users")
         shared = _between_parties(law)
         to_eve = [law.entropy(party) - given_eve.entropy(party) for party in ("alice", "bob")]
         return cls(
-            given_antenna=np.array([total(_between_parties(given_antenna(k))) for k in range(antennas)]),
+            given_antenna=np.concatenate([[], *given_antenna]),
             given_eve=total(_between_parties(given_eve)),
             to_eve=np.array([total(bits) for bits in to_eve]),
             one_way=np.array([total((shared - bits).clip(0)) for bits in to_eve]),

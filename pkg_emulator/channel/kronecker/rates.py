@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -75,17 +76,22 @@ class _Tied:
     def given(self, *names: str) -> "_Tied":
         return replace(self, observed=self.observed + names)
 
-    def select(self, *names: str) -> "_Tied":
-        return replace(self, components=self.components.select(*names), flat=self.flat.select(*names))
+    def one_at_a_time(self, groups: Sequence[str], called: str, *beside: str) -> "_Tied":
+        components, flat = (law.one_at_a_time(groups, called, *beside) for law in (self.components, self.flat))
+        return replace(self, components=components, flat=flat)
+
+    @property
+    def batch_size(self) -> int:
+        return self.components.batch_size
 
     def entropy(self, *names: str) -> Reals:
         return np.asarray(self._joint(*names, *self.observed) - (self._joint(*self.observed) if self.observed else 0))
 
-    def _joint(self, *names: str) -> float:
+    def _joint(self, *names: str) -> Reals:
         whitener = self.components.select(*names).whitener()
         precision = np.tensordot(self.flat_powers, adjoint(whitener) @ whitener, 1)
-        tied = np.eye(len(precision)) + self.flat.select(*names).covariance @ precision
-        return float(self.components.entropy(*names).sum() + np.linalg.slogdet(tied)[1] / math.log(2))
+        tied = np.eye(precision.shape[-1]) + self.flat.select(*names).covariance @ precision
+        return np.asarray(self.components.entropy(*names).sum(axis=0) + np.linalg.slogdet(tied)[1] / math.log(2))
 
 
 def _known_by_multiplying(pair: Pair, moments: Moments) -> tuple[Complex, Complex]:

@@ -90,7 +90,8 @@ def signals_of(
 
 def _grid(patterns: int, senders: Ints, receivers: Ints) -> list[Ints]:
     """Every combination, with the last changing fastest."""
-    return [axis.ravel() for axis in np.meshgrid(np.arange(patterns), senders, receivers, indexing="ij")]
+    pattern, sender, receiver = np.indices((patterns, len(senders), len(receivers))).reshape(3, -1)
+    return [pattern, senders[sender], receivers[receiver]]
 
 
 def _rows(
