@@ -1,9 +1,10 @@
 """Eve's trace in every form that may help her. She is taken to find her own clock's and carrier's errors."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pkg_emulator.errors import InputError
 from pkg_emulator.scenario.settings import Trace
@@ -105,7 +106,7 @@ def _estimates_of(alice: Samples, records: list[Samples]) -> list[Samples]:
     return [estimate for estimate in found if estimate is not None]
 
 
-def _in_step(eve: Samples, alice: Samples) -> Samples:
+def _in_step(eve: NDArray[Any], alice: Samples) -> NDArray[Any]:
     """Her packets, each moved to the row of Alice's with which its magnitudes agree, in frequency or in delay."""
     middle = alice[:, alice.shape[1] // 2]
     step = 1 + eve.shape[1] // _COLUMNS_A_DOMAIN
