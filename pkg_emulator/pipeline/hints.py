@@ -88,7 +88,8 @@ def why_empty(run: EmptyKey, outlook: Outlook) -> str:
     cause = run.largest_cause()
     if outlook.auto_bits and run.cost("known to Eve") > (raw - run.leaked_bits) / 2 > 0:
         cause = "eve"  # fine cells always disagree often, and she takes most of what they share
-    if settings is not None and cause != "noise" and (finding := _against_the_schedule(settings, outlook)):
+    is_noisy = cause == "noise" and run.cost(BEYOND_THE_RATE) <= 2 * run.leaked_bits
+    if settings is not None and not is_noisy and (finding := _against_the_schedule(settings, outlook)):
         return finding
     if settings is not None and _hears_the_walker(settings, outlook):
         return "on Bob's track, or with two antennas, an Eve who keeps pace hears it all: try eve.follows = false"
