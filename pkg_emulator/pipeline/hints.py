@@ -88,7 +88,7 @@ def why_empty(run: EmptyKey, outlook: Outlook) -> str:
     cause = run.largest_cause()
     if outlook.auto_bits and run.cost("known to Eve") > (raw - run.leaked_bits) / 2 > 0:
         cause = "eve"  # fine cells always disagree often, and she takes most of what they share
-    is_noisy = cause == "noise" and run.cost(BEYOND_THE_RATE) <= 2 * run.leaked_bits
+    is_noisy = cause == "noise" and run.cost("beyond what the channel holds") <= 2 * run.leaked_bits
     if settings is not None and not is_noisy and (finding := _against_the_schedule(settings, outlook)):
         return finding
     if settings is not None and _hears_the_walker(settings, outlook):
