@@ -43,8 +43,34 @@ NO_KEY = {
     "slow fading": ("shadowed", SLOW, {"raise probing.interval_ms": {"probing.interval_ms": 400}}),
     "slow fading, decorrelated": (
         "shadowed",
-        SLOW | {"channel.doppler_hz": 2, "preprocessing.name": "decorrelate"},
+        SLOW | {"channel.doppler_hz": 2, "preprocessing.name": "decorrelate", "eve.follows": False},
         {"raise probing.interval_ms": {"probing.interval_ms": 100}},
+    ),
+    "an Eve far abreast": (
+        "shadowed",
+        SLOW | {"channel.doppler_hz": 200, "preprocessing.name": "auto", "eve.offsets_wavelengths": [[12, 0]]},
+        {'quantizer.bits = "auto"': AUTO},
+    ),
+    "an Eve behind a walker": (
+        "walking",
+        {"eve.offsets_wavelengths": [[0, -3]], "probing.probes": 5000},
+        {"eve.follows = false": {"eve.follows": False}},
+    ),
+    "a small guard zone": (
+        "ring",
+        {"assumed_eve": {"antennas": 16, "guard_wavelengths": 0.1}, "beamforming.method": "aligned"},
+        {"raise assumed_eve.guard": {"assumed_eve": {"antennas": 16, "guard_wavelengths": 20}}},
+    ),
+    "one common phase": (
+        "static-room",
+        {"ris.schedule": "common-phase", "probing.probes": 5000},
+        {'ris.schedule = "random"': {"ris.schedule": "random"}},
+    ),
+    "large groups": ("static-room", {"ris.group": 25, "probing.probes": 5000}, {"lower ris.group": {"ris.group": 1}}),
+    "users in one place": (
+        "near-limit",
+        {"users.positions_m": [[0.001, 100, 0]]},
+        {"farther apart": {"users.positions_m": [[0.04, 100, 0]]}},
     ),
     "correlated subcarriers": (
         "shadowed",

@@ -92,8 +92,8 @@ def why_empty(run: EmptyKey, outlook: Outlook) -> str:
     if settings is not None and not is_noisy and (finding := _against_the_schedule(settings, outlook)):
         return finding
     if settings is not None and _hears_the_walker(settings, outlook):
-        return "on Bob's track, or with two antennas, an Eve who keeps pace hears it all: try eve.follows = false"
-    if outlook.one_way_bits is not None and outlook.one_way_bits < 1e-6 and cause != "noise":
+        return "an Eve who keeps pace on Bob's track or with two antennas hears it all: try eve.follows = false"
+    if outlook.one_way_bits is not None and outlook.one_way_bits < 1e-6 and cause not in ("noise", "users"):
         finding = "Eve hears enough to learn all that the parties share, so the one-way rate is 0"
         return _with_remedies(finding, _against_eve(run, outlook))
     if run.cost(BEYOND_THE_RATE) and run.account.from_samples:
@@ -102,6 +102,9 @@ def why_empty(run: EmptyKey, outlook: Outlook) -> str:
     against_hardware = None if settings is None else _against_hardware(settings)
     if against_hardware and run.leaked_bits > raw / 2:
         return f"{_FINDINGS['noise']}: {against_hardware}"
+    if cause in ("memory", "eve") and _follower_hears_some_bins(run, outlook):
+        finding = "an Eve who keeps pace knows some Doppler shifts well, which coarse cells cannot leave out"
+        return f'{finding}: try quantizer.bits = "auto"'
     if cause == "eve" and not run.is_soft and raw < run.probes / 2 and outlook.one_way_bits is not None:
         return 'this quantizer keeps only a few samples, and Eve can guess those: try quantizer.name = "cdf"'
     surplus = run.secret_bits - run.leaked_bits
@@ -197,6 +200,15 @@ def _raise_snr(settings: Settings | None) -> str:
 def _rate_covers_margins(run: EmptyKey, outlook: Outlook) -> bool:
     """Whether the channel holds enough for a better use of its samples to pay. Margins take about 15·√probes."""
     return (outlook.one_way_bits or 0) * run.probes > 1000 + 15 * math.sqrt(run.probes)
+
+
+def _follower_hears_some_bins(run: EmptyKey, outlook: Outlook) -> bool:
+    """Whether only the bound for fine cells can allow for the ripples in her spectrum."""
+    settings = outlook.settings
+    if settings is None or settings.channel.fading != "jakes" or not settings.eve.follows:
+        return False
+    could_be_finer = run.is_soft and not outlook.auto_bits and not run.account.caveats
+    return outlook.decorrelated and could_be_finer and _rate_covers_margins(run, outlook)
 
 
 def _hears_the_walker(settings: Settings, outlook: Outlook) -> bool:
