@@ -12,7 +12,7 @@ from pkg_emulator.errors import InputError
 from pkg_emulator.traces.formats import separators
 from pkg_emulator.traces.formats.arrays import packet_axis
 from pkg_emulator.traces.formats.cells import number
-from pkg_emulator.traces.formats.layout import COMMENT, Layout, find_layout
+from pkg_emulator.traces.formats.layout import COMMENT, TableLayout, find_layout
 from pkg_emulator.traces.formats.table import MOST_DAMAGED, Column, Origin, Table
 from protocols.arrays import Ints
 
@@ -153,7 +153,7 @@ def _uneven(origin: Origin, row: int, width: int, usual: int) -> InputError:
 
 
 def _evened(
-    origin: Origin, cells: list[str], widths: Ints, layout: Layout, separator: str, remarks: list[str]
+    origin: Origin, cells: list[str], widths: Ints, layout: TableLayout, separator: str, remarks: list[str]
 ) -> Iterator[list[str]]:
     """Rows of one width. They may differ only in what follows the last column of numbers.
 

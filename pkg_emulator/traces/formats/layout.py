@@ -17,7 +17,7 @@ _JUDGED_CELLS = 40
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """`start` counts the lines above the rows. A row needs `least` cells, and has at most `width`."""
 
     start: int
@@ -26,7 +26,7 @@ class Layout:
     least: int
 
 
-def find_layout(label: str, lines: list[str], separator: str, absent: Collection[str]) -> Layout:
+def find_layout(label: str, lines: list[str], separator: str, absent: Collection[str]) -> TableLayout:
     """The layout, judged by a file's first lines that are not empty."""
     rows = [[] if COMMENT.match(line) else split(line, separator) for line in lines]
     marks = [[is_number(cell) or is_time(cell) for cell in row[:_JUDGED_CELLS]] for row in rows]
@@ -54,7 +54,7 @@ def find_layout(label: str, lines: list[str], separator: str, absent: Collection
 
     start = next((index for index in filled if fits(index)), filled[0])
     if _numbers_the_columns(rows[start], [rows[index] for index in filled if index > start]):
-        return Layout(start + 1, [], width, least)
+        return TableLayout(start + 1, [], width, least)
     while start and fits(start - 1):
         start -= 1
     # Lines between a header and the first sound row are rows with a slip in them, and no title.
@@ -64,7 +64,7 @@ def find_layout(label: str, lines: list[str], separator: str, absent: Collection
     if top and any(names.says(cell, names.KNOWN) for cell in rows[top - 1][:_JUDGED_CELLS]):
         start = top if len(rows[top - 1]) == width else start
     header = _header(label, lines[max(0, start - 3) : start], separator, width, least)
-    return Layout(start, header, max(width, len(header)), least)
+    return TableLayout(start, header, max(width, len(header)), least)
 
 
 def _numbers_the_columns(row: list[str], below: list[list[str]]) -> bool:
