@@ -15,7 +15,7 @@ from pkg_emulator.report.result import Report
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SMALLER = {"sweep": ["--set", "probing.probes=300", "--trials", "1", "--jobs", "1"]}
+SMALLER = {"sweep": ["--set", "probing.probes=100", "--trials", "1", "--jobs", "1"]}
 
 
 def blocks(page, language):

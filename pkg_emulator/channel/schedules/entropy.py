@@ -73,7 +73,8 @@ def _distances_within(settings: Complex) -> Reals:
     for first in range(0, len(parts), 256):
         rows = slice(first, first + 256)
         block = powers[rows, None] + powers[first:] - 2 * parts[rows] @ parts[first:].T
-        distances.append(block[np.triu_indices(len(block), 1, block.shape[1])])
+        among_rows, to_later = np.hsplit(block, [len(block)])
+        distances += [among_rows[np.triu_indices(len(block), 1)], to_later.ravel()]
     return np.concatenate(distances)
 
 
