@@ -100,12 +100,17 @@ class SwitchedLink(KroneckerLink):
 
     @cached_property
     def _known_room(self) -> KnownRoom:
+        """For the ceiling, which goes by Bob's noise whoever is the reference."""
         return KnownRoom(self.pair, self._law, "bob")
 
     @property
     def _channel_may_count(self) -> bool:
         """The second account is worked out for one new value in each probe."""
         return not self._fading.frozen and self.plan.values == self._law.hold == 1
+
+    @cached_property
+    def _rates_given_phases(self) -> Rates:
+        return pair_rates(self.pair)
 
     @cached_property
     def _rates(self) -> Rates:
@@ -118,7 +123,7 @@ class SwitchedLink(KroneckerLink):
             joint_bits=of_a_hold.joint_bits / hold,
             one_way_bits=one_way_bits / hold,
         )
-        accounts = [of_phases, pair_rates(self.pair)] if self._channel_may_count else [of_phases]
+        accounts = [of_phases, self._rates_given_phases] if self._channel_may_count else [of_phases]
         return max(accounts, key=lambda rates: rates.one_way_bits)
 
     def measured_kgr(self, alice: Complex, bob: Complex, eve: Sequence[Complex]) -> None:
@@ -132,6 +137,7 @@ class SwitchedLink(KroneckerLink):
 
     @cached_property
     def _axes(self) -> Axes:
+        """The scale lifts that method's threshold from `FAINTEST_SNR` to `_WEAKEST_COLUMN_SNR` after a hold."""
         return Axes.decorrelating(self._switched, self._law.hold * FAINTEST_SNR / _WEAKEST_COLUMN_SNR)
 
     @cached_property
@@ -196,17 +202,18 @@ class SwitchedLink(KroneckerLink):
         return max(0.0, float(self._switched.gain.powers.mean()) - self._switching_w)
 
     def _of_phases(self, reference: str) -> _Account:
-        room = KnownRoom(self.pair, self._law, reference)
-        ceiling_bits, secrecy = self._known_room.ceiling_bits, Secrecy(share=1.0, power_ratio=1.0)
-        if ceiling_bits:
-            secrecy = room.secrecy(len(self._axes.gains), self._drifting_share * self._unswitched_w)
+        ceiling_bits = self._known_room.ceiling_bits
+        if not ceiling_bits:  # there is no key in any room, so none is drawn
+            return _Account(Secrecy(share=1.0, power_ratio=1.0), ceiling_bits, _PHASES)
+        drifting_w = self._drifting_share * self._unswitched_w
+        secrecy = KnownRoom(self.pair, self._law, reference).secrecy(len(self._axes.gains), drifting_w)
         return _Account(secrecy, ceiling_bits, _PHASES)
 
     def _of_channel(self, alice_is_reference: bool) -> _Account:
         """By the strongest component, of which the least is new."""
         pair, reference = self.pair, roles(alice_is_reference)[0]
         axes, strongest = Axes.decorrelating(pair), float(pair.scene.subcarriers.gains[0])
-        proof = best_proof(pair, axes, alice_is_reference, pair_rates(pair).joint_bits, one_component=True)
+        proof = best_proof(pair, axes, alice_is_reference, self._rates_given_phases.joint_bits, one_component=True)
         new_w = innovation_w(pair, proof, reference, strongest) * math.exp(-proof.cascade_energy)
         share = min(1.0, new_w / float(self._axes.power_w(reference)[0]))
         return _Account(Secrecy(share, power_ratio=share), math.inf, _CHANNEL)

@@ -52,13 +52,14 @@ class Rehearsals:
         runs = math.ceil(wanted / max(1, 2 * len(starts)))  # a short run is rehearsed again and again
         for run in range(runs):
             rngs = generator(run, "the first rehearsal"), generator(run, "the second rehearsal")
-            words, at = words - _words_drawn(rngs[0]), 0
+            words_before, done = _words_drawn(rngs[0]), 0
             for first, second in zip(*(switching.settings(rng, count) for rng in rngs), strict=True):
-                kept, at = is_kept[at : at + len(first)], at + len(first)
+                kept = is_kept[done : done + len(first)]
+                done += len(first)
                 firsts.append(first[kept])
                 seconds.append(second[kept])
                 distances.append(np.sum(np.abs(first - second) ** 2, axis=-1))
-            words += _words_drawn(rngs[0])
+            words += _words_drawn(rngs[0]) - words_before
         drawn_bits = 64 * words / (runs * count)
         return cls(np.concatenate(firsts), np.concatenate(seconds), np.concatenate(distances), drawn_bits, is_built_in)
 
@@ -104,7 +105,7 @@ class PhaseLaw:
         mean = settings.mean(axis=0)
         standard_error = settings.std(axis=0) / math.sqrt(len(settings))
         mean = np.where(np.abs(mean) > _STANDARD_ERRORS * standard_error, mean, 0)
-        return cls(switching, rehearsals, mean, _spread(settings - mean, rehearsals.is_built_in))
+        return cls(switching, rehearsals, mean, _spread(settings - mean, by_pattern=rehearsals.is_built_in))
 
     @property
     def hold(self) -> int:
@@ -132,11 +133,12 @@ class PhaseLaw:
     @cached_property
     def secret(self) -> Spread:
         """Of that part of `varying` which comes from Alice's generator, and is new."""
-        first, second = self.rehearsals.first - self.mean, self.rehearsals.second - self.mean
         if self.rehearsals.is_built_in:
             return self.varying
+        first, second = self.rehearsals.first - self.mean, self.rehearsals.second - self.mean
         differences = (first - second) / math.sqrt(2)
-        power, shared = np.mean(np.abs(first) ** 2, axis=0), np.abs(np.mean(first * second.conj(), axis=0))
+        power = np.mean(np.abs(first) ** 2, axis=0)
+        shared = np.abs(np.mean(first * second.conj(), axis=0))
         is_all_secret = shared < _STANDARD_ERRORS * power / math.sqrt(len(first))
         scatter = np.mean(np.abs(differences) ** 2, axis=0).clip(1e-300)
         factor = np.where(is_all_secret, power / scatter, 1) * self.new_share[:, None]
@@ -174,6 +176,6 @@ def _products(left: Complex, right: Complex) -> Sparse:
     rows = []
     for some in np.array_split(np.arange(len(size)), 1 + len(size) // 256):
         products = left[:, some].T @ right / len(left)
-        is_real = np.abs(products) > np.maximum(threshold * np.outer(size[some], size), 1e-24)
-        rows.append(sparse.csr_array(products * is_real))
+        is_significant = np.abs(products) > np.maximum(threshold * np.outer(size[some], size), 1e-24)
+        rows.append(sparse.csr_array(products * is_significant))
     return sparse.vstack(rows)
